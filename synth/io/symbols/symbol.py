@@ -65,6 +65,24 @@ def name_entries(symbols: Sequence[Symbol]) -> list[str]:
     return list(names.values())
 
 
+def check_binding(symbol: Symbol, editor: str, bad_path: str, bad_name: str) -> None:
+    """Refuse a path or a name in which the patterns find what the editor would not hand to its simulator as it is."""
+    for what, text, pattern, cure in (
+        ("the netlist", symbol.netlist, bad_path, "Save it under another path"),
+        ("the subcircuit", symbol.name, bad_name, "Give it another name"),
+    ):
+        if not text:
+            raise InputError(f"a symbol needs the name of {what}")
+        found = re.search(pattern, text)
+        if bad := found[0] if found else next((letter for letter in text if not letter.isprintable()), ""):
+            raise InputError(f"a symbol for {editor} cannot refer to {what} {text!r}, because of {bad!r}. {cure}")
+
+
+def plain_text(text: str) -> str:
+    """Return the text with a space for each line break or other unprintable character."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def choose_look(circuit: Circuit, hertz: Reals, part: Part | None = None) -> Look:
     """Return the look of a model that holds at the rising frequencies `hertz`. A `part` not given is recognised."""
     if len(circuit.ports) > MOST_READ_PORTS or (part and part.kind not in (*TWO_TERMINAL, *WOUND)):
