@@ -64,7 +64,7 @@ class Drawing:
 def draw_symbol(symbol: Symbol) -> Drawing:
     """Draw the symbol's look, or a box if that look would leave out a port or cannot be laid out."""
     look, drawing = symbol.look, Drawing()
-    chains = _chain_windings(look.branches)
+    chains = chain_windings(look.branches)
     shown = {port for chain in chains for port in chain} | {look.tied}
     if look.shape == "box" or shown - {0, None} != set(range(1, symbol.ports + 1)):
         _draw_box(drawing, symbol)
@@ -160,7 +160,7 @@ def _find_dots(chain: list[int], windings: Sequence[Winding], step: int) -> list
     ]
 
 
-def _chain_windings(windings: Sequence[Winding]) -> list[list[int]]:
+def chain_windings(windings: Sequence[Winding]) -> list[list[int]]:
     """Join windings that share a tap into chains of ports, with the reference last. A star of them gives none."""
     ends = [port for winding in windings for port in winding if port]
     if any(ends.count(port) > 2 for port in ends):

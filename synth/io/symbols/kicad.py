@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from synth.io.symbols.drawing import DOT_RADIUS, PITCH, Point, draw_symbol
+from synth.io.symbols.drawing import DOT_RADIUS, PITCH, Point, chain_windings, draw_symbol
 from synth.io.symbols.symbol import Symbol, check_binding, name_entries, plain_text
 
 _MILLIMETRES = 2.54 / PITCH
@@ -48,7 +48,7 @@ def _write_body(entry: str, symbol: Symbol) -> Iterator[str]:
 
 def _list_fields(entry: str, symbol: Symbol) -> dict[str, str]:
     look = symbol.look
-    is_transformer = look.shape == "coil" and len(look.branches) > 1 and symbol.ports != 3
+    is_transformer = look.shape == "coil" and len(chain_windings(look.branches)) > 1
     return {
         "Reference": "T" if is_transformer else _DESIGNATORS[look.shape],
         "Value": entry,

@@ -20,6 +20,7 @@ Shape: TypeAlias = Literal["box", "impedance", "coil", "capacitor", "resonator",
 
 _SHAPES: dict[str, Shape] = {"inductor": "coil", "capacitor": "capacitor", "resonator": "resonator", "choke": "choke"}
 _LEAST_COUPLING = 1e-3  # a smaller k has no sign worth a dot
+_TIGHT_COUPLING = 0.3  # lines that merely run side by side mostly stay under this k
 
 
 @dataclass(frozen=True)
@@ -85,16 +86,18 @@ def plain_text(text: str) -> str:
 
 def choose_look(circuit: Circuit, hertz: Reals, part: Part | None = None) -> Look:
     """Return the look of a model that holds at the rising frequencies `hertz`. A `part` not given is recognised."""
-    if len(circuit.ports) > MOST_READ_PORTS or (part and part.kind not in (*TWO_TERMINAL, *WOUND)):
+    if len(circuit.ports) > MOST_READ_PORTS:
         return Look()
     hertz = hertz[hertz > 0]
     try:
         model = Sweep(hertz, scattering(circuit, hertz))
         part = part or identify(model)
+        if part.kind == "network" and model.ports > 2:
+            return _find_taps(model)
     except InputError:
         return Look()
     if part.kind in WOUND:
-        dotted = _place_dots(model, part)
+        dotted = _place_dots(model, part, _LEAST_COUPLING)
         return Look(_SHAPES.get(part.kind, "coil"), dotted or part.windings, has_dots=bool(dotted))
     if part.kind not in TWO_TERMINAL:
         return Look()
@@ -104,13 +107,21 @@ def choose_look(circuit: Circuit, hertz: Reals, part: Part | None = None) -> Loo
     return Look(shape, ((1, 0),), tied=2 if part.connection == "shunt" else None)
 
 
-def _place_dots(model: Sweep, part: Part) -> tuple[Winding, ...]:
-    """Turn the windings so that no mutual inductance of the model is negative. Return none if that cannot be done."""
+def _find_taps(model: Sweep) -> Look:
+    """Return the look of a transformer with taps, which is fitted as a network, or else a box."""
+    dotted = _place_dots(model, identify(model, "transformer"), _TIGHT_COUPLING)
+    starts, ends = ([winding[k] for winding in dotted if winding[k]] for k in (0, 1))
+    # At a tap one section ends and the next starts. The arms of a junction would start together.
+    is_aiding = len(set(starts)) == len(starts) and len(set(ends)) == len(ends)
+    return Look("coil", dotted, has_dots=True) if is_aiding and set(starts) & set(ends) else Look()
+
+
+def _place_dots(model: Sweep, part: Part, least_coupling: float) -> tuple[Winding, ...]:
+    """Turn the windings so that the model couples each pair positively. Return none if that cannot be done."""
     reactance = low_matrix(model, part.drives(model.ports)).imag
     if not ((own := reactance.diagonal()) > 0).all():
         return ()
-    k = reactance / np.sqrt(np.outer(own, own))
-    signs = np.sign(k[0])
-    if (abs(k[0]) < _LEAST_COUPLING).any() or (k * np.outer(signs, signs) < -_LEAST_COUPLING).any():
+    signs = np.sign(reactance[0])
+    if (reactance * np.outer(signs, signs) < least_coupling * np.sqrt(np.outer(own, own))).any():
         return ()
     return tuple((a, b) if sign > 0 else (b, a) for (a, b), sign in zip(part.windings, signs, strict=True))

@@ -12,8 +12,10 @@ _TEXT_SIZE = 0.2
 _HALF_HEIGHT = 9  # of text, which Xschem places by its top
 _HALF_LETTER = 5
 _PIN_BOX = 4
-_BAD_PATH = r"$^"
-_BAD_NAME = r"$^"
+# Xschem substitutes after @, % and $, and may run Tcl there. Its versions disagree on how to escape them, so they are
+# refused. Its netlister also joins spaces, and rewrites words that start with ? or #.
+_BAD_PATH = r"""[@%$\\{}"';]| [ ?#]"""
+_BAD_NAME = r"""[@%$\\{}"';\s(),=]|^[?#]"""
 
 
 def format_xschem(symbol: Symbol) -> str:
@@ -21,7 +23,7 @@ def format_xschem(symbol: Symbol) -> str:
     check_binding(symbol, "Xschem", _BAD_PATH, _BAD_NAME)
     drawing = draw_symbol(symbol)
     # Xschem breaks a long line anywhere but between single quotes, and a broken .include is not read.
-    call = f"@name @pinlist {_escape(symbol.name)}\n.include '{_escape(symbol.netlist)}'"
+    call = f"@name @pinlist {symbol.name}\n.include '{symbol.netlist}'"
     lines = [f'G {{type=primitive\nformat="{call}"\ntemplate="name=x1"}}', "V {}", "S {}", "E {}"]
     lines += [f"L 4 {_place(start)} {_place(end)} {{}}" for start, end in drawing.strokes]
     lines += [f"A 4 {_place(dot)} {DOT_RADIUS * _SCALE:g} 0 360 {{fill=true}}" for dot in drawing.dots]
@@ -39,10 +41,6 @@ def _name_pin(symbol: Symbol, number: int) -> str:
     """Return the pin's own name if all are plain words. Xschem reads others as buses, and merges pins of one name."""
     is_plain = all(re.fullmatch(r"\w+", pin, re.ASCII) for pin in symbol.pins)
     return symbol.pins[number - 1] if is_plain else f"p{number}"
-
-
-def _escape(text: str) -> str:
-    return re.sub(r"[@%$]", lambda m: "\\" * 4 + m[0], text)
 
 
 def _show(text: str) -> str:
