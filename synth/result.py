@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from synth.circuit.analysis import scattering
 from synth.circuit.graph import Circuit
 from synth.errors import InputError
 from synth.goal.diagnosis import complete_entries
-from synth.goal.goal import default_goal, goal_of
+from synth.goal.goal import Goal, default_goal, goal_of
+from synth.goal.parts import Part
+from synth.goal.traces import Trace, find_traces
+from synth.io.handover import Handover, Subcircuit, as_rising, list_traces, name_netlist
 from synth.io.result_json import format_record, parse_record
 from synth.io.source import read_source
-from synth.io.spice_replacement import write_replacement
-from synth.io.spice_writer import to_spice
+from synth.io.spice_names import Pins
 from synth.io.text import PathName, read_text
 from synth.io.touchstone import to_network
 from synth.optimise.internal import Tapped
 from synth.optimise.threads import single_threaded
 from synth.optimise.uncertainty import Uncertainties
-from synth.options import Options, Quantity, as_budget, as_frequencies
+from synth.options import Options, Quantity, as_budget
 from synth.record import Alternative, Record
 from synth.report.fit import format_comments, format_fit
 from synth.report.verdict import cautions
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Record):
+class Result(Record, Handover):
     """A `Result` holds a fitted circuit, with the evidence for it. It prints as a report.
 
     Attributes
@@ -83,25 +83,31 @@ class Result(Record):
     (2, 2, 2)
     """
 
-    def to_spice(self, name: str | None = None, dialect: str = "spice") -> str:
-        """Return one flat subcircuit, with the ports in order and then the reference.
-
-        Its default name is the data's. The model of a netlist has the name and the pins of that subcircuit.
-        """
-        name = name or self.input.subcircuit or self._stem
-        text = to_spice(self.circuit, name, format_comments(self), dialect=dialect, roles=self.roles)
-        is_grounded = self.input.pins == len(self.circuit.ports)
-        return write_replacement(text, name, dialect, is_grounded=is_grounded) if self.input.subcircuit else text
-
     def to_json(self) -> str:
         """Return the whole result as JSON, which `read_result` reads back."""
         return format_record(self)
 
-    def to_html(self, data: PathName | skrf.Network | None = None) -> str:
-        """Return one self-contained page. A result read from JSON shows the model alone unless given `data`."""
-        from synth.report.page import render_fit_page
+    def to_html(
+        self,
+        data: PathName | skrf.Network | None = None,
+        *,
+        name: str | None = None,
+        dialect: str = "spice",
+        pins: Pins | None = None,
+    ) -> str:
+        """Return one self-contained page. A result read from JSON shows the model alone unless given `data`.
 
-        return render_fit_page(self, self._beside(data))
+        The keywords are those of `to_spice`, for the netlists that can be saved from the page.
+        """
+        from synth.report.page import Netlist, render_fit_page
+
+        own = self._subcircuit()
+        name, pins = own.choose_name(name, dialect), own.choose_pins(pins, dialect)
+
+        def write(taken: Result) -> Netlist:
+            return Netlist(name_netlist(name, dialect), taken.to_spice(name, dialect, pins))
+
+        return render_fit_page(self, self._beside(data), take=self.take, write=write)
 
     def plot(self, data: PathName | skrf.Network | None = None) -> Figure:
         """Plot the model against the data, the error against size, and passivity. `data` is as for `to_html`."""
@@ -117,9 +123,7 @@ class Result(Record):
 
     def network(self, frequencies: Quantity | Iterable[Quantity] | None = None) -> skrf.Network:
         """Return the circuit's S at 50 ohm, by default on the frequencies that were fitted."""
-        hertz = self.hertz.copy() if frequencies is None else np.array(as_frequencies(frequencies))
-        if not len(hertz) or (np.diff(hertz) <= 0).any():
-            raise InputError("a network needs one or more frequencies, in rising order")
+        hertz = self.hertz.copy() if frequencies is None else as_rising(frequencies)
         return to_network(Sweep(hertz, scattering(self.circuit, hertz)), self._stem)
 
     def take(self, elements: int) -> Result:
@@ -146,6 +150,36 @@ class Result(Record):
             f"<Result of {self.input.name!r}: method={self.method!r}, elements={self.circuit.size},"
             f" rms={self.rms:.3g}, passive={self.passive}, met={self.met}>"
         )
+
+    def _subcircuit(self) -> Subcircuit:
+        vendors = self.input.subcircuit
+        return Subcircuit(
+            self.circuit,
+            self.hertz,
+            vendors or self._stem,
+            format_comments(self),
+            self.roles,
+            is_replacement=bool(vendors),
+            has_reference=not vendors or self.input.pins != len(self.circuit.ports),
+        )
+
+    def _find_part(self) -> Part:
+        return self.goal.part or self._read_goal().part or Part("network")
+
+    def _list_judged(self) -> list[Trace]:
+        ports = len(self.circuit.ports)
+        if self.options.tol is None and self.goal.part:
+            return find_traces(self.goal.part, ports, (name for own in self.goal.corridors for name in own.curves))
+        return list_traces(self._read_goal(), ports)
+
+    def _find_data(self, hertz: Sequence[float]) -> Sweep | None:
+        return self.data
+
+    def _read_goal(self) -> Goal:
+        """Return the default goal. A result from JSON has no data, so there the model shows which curves it has."""
+        if self.data is not None:
+            return default_goal(self.data, self.options.part, self.options.curves)
+        return default_goal(Sweep(self.hertz, scattering(self.circuit, self.hertz)))
 
     def _beside(self, data: PathName | skrf.Network | None) -> Comparison:
         from synth.report.panels import Comparison

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -263,6 +264,28 @@ def checked_options(**given: Any) -> tuple[Options, Topology | None, Family | No
     return options, topology, family
 
 
+def count_pins(data: PathName, **given: Any) -> tuple[int, bool] | None:
+    """Foretell how many ports the model of a fit with these keywords has, and whether it has a reference pin.
+
+    Return None for a pipe, which can be read only once, and where the fit itself will name a fault.
+    """
+    if not os.path.isfile(data):  # noqa: PTH113 (never raises)
+        return None
+    own = {"topology": None, "subckt": given.get("subckt") if is_netlist(data) else None}
+    options, *_ = checked_options(**given | own)
+    source = read_source(data, options.reading, options.band)
+    if any(not 1 <= port <= source.sweep.ports for port in options.internal):
+        return None
+    ports = source.sweep.ports - len(options.internal)
+    return (ports, _find_replaced(source, options)[1] != ports) if ports else None
+
+
+def _find_replaced(source: Prepared, options: Options) -> tuple[str | None, int]:
+    """Return the name of the subcircuit whose place the model can take, and the number of its pins."""
+    keeps_pins = not (options.reading.ports or options.internal)
+    return (own.name, len(own.pins)) if (own := source.netlist) and keeps_pins else (None, 0)
+
+
 def _fit_source(
     source: Prepared,
     options: Options,
@@ -300,8 +323,7 @@ def _fit_source(
         found = find_models(problem, options.method)
     model, stopped = choose_model(found, problem), watch.has_stopped
     notes = (*source.notes, *assumed, *(() if tapped or source.netlist else suggest_fixture(data, goal.part)))
-    keeps_pins = not (options.reading.ports or tapped)
-    replaced = (own.name, len(own.pins)) if (own := source.netlist) and keeps_pins else (None, 0)
+    replaced = _find_replaced(source, options)
     hertz = data.hertz.view()
     hertz.flags.writeable = False
     return Result(

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,14 +17,18 @@ from synth.circuit.dc import mend_for_dc
 from synth.circuit.graph import GROUND, Circuit, Kind
 from synth.circuit.passivity import Passivity, passivity
 from synth.errors import InputError, SynthError
+from synth.goal.goal import Goal, default_goal
+from synth.goal.parts import Part
+from synth.goal.traces import Trace
+from synth.io.handover import Handover, Subcircuit, list_traces
 from synth.io.spice_reader import read_part
-from synth.io.spice_writer import to_spice
 from synth.io.text import PathName
 from synth.reduction.circuits import poles, stages
 from synth.reduction.sparse import Stage
 from synth.reduction.step import DELTA, check_delta
 from synth.report.circuit import inventory
 from synth.report.phrases import labelled, listed, plural, span
+from synth.sweep import Sweep
 from synth.units import format_quantity, parse_frequency
 
 _BAND_POINTS = 50  # these set w0, and measure a large network
@@ -49,7 +54,7 @@ class PoleRow:
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction:
+class Reduction(Handover):
     """A `Reduction` holds the circuit that `reduce` made, and its error against the original. It prints as a report.
 
     Attributes
@@ -99,12 +104,6 @@ class Reduction:
         """Tell whether the rms error is within `tol`. It always is without one."""
         return self.tol is None or self.rms <= self.tol
 
-    def to_spice(self, name: str = "model", dialect: str = "spice") -> str:
-        """Return the circuit as one flat subcircuit, with the ports in order and then the reference."""
-        pins = ", ".join(f"p{k} was {node}" for k, node in enumerate(self.circuit.ports, start=1))
-        comments = [f"Reduced from {self.original.size:,} elements: {pins}.", self._error()]
-        return to_spice(self.circuit, name, comments, dialect=dialect)
-
     def __str__(self) -> str:
         rows = [
             (
@@ -124,6 +123,26 @@ class Reduction:
             advice = "missed: the resistors for a DC operating point, or rounding, cost more. Raise --tol"
             rows += [("Goal", f"rms <= {self.tol:g} " + ("met" if self.met else advice))]
         return "\n".join([labelled(rows), "", *_format_pole_table(self.poles)])
+
+    def _subcircuit(self) -> Subcircuit:
+        pins = ", ".join(f"p{k} was {node}" for k, node in enumerate(self.circuit.ports, start=1))
+        comments = [f"Reduced from {self.original.size:,} elements: {pins}.", self._error()]
+        return Subcircuit(self.circuit, self.hertz, "model", comments)
+
+    def _find_part(self) -> Part:
+        return self._goal.part or Part("network")
+
+    def _list_judged(self) -> list[Trace]:
+        return list_traces(self._goal, len(self.circuit.ports))
+
+    def _find_data(self, hertz: Sequence[float]) -> Sweep:
+        points = np.unique(hertz)
+        return Sweep(points, scattering(self.original, points))
+
+    @cached_property
+    def _goal(self) -> Goal:
+        """The goal that a fit of the original would have, which says what part it is and which curves it has."""
+        return default_goal(Sweep(self.hertz, scattering(self.original, self.hertz)))
 
     def _error(self) -> str:
         return f"rms {self.rms:.3g} in S (peak {self.peak:.3g}) against the original, at {span(self.hertz)}"

@@ -9,21 +9,25 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import synth
-from synth.cli import reading
+from synth.cli import handover, reading
 from synth.cli.console import Status, progress_line, remark, show
-from synth.cli.outputs import Dialect, check_formats, deliver, show_cautions, wrote
+from synth.cli.outputs import STANDARD_OUTPUT, Dialect, check_formats, deliver_all, show_cautions, wrote
 from synth.cli.subjects import Subckt
 from synth.errors import InputError
 from synth.io.dialects import as_dialect
 from synth.io.text import read_text
-from synth.io.writing import check_writable
 from synth.methods import METHODS
 
-_STANDARD_OUTPUT = (Path("-"), Path("/dev/stdout"))
 _NETLIST_SUFFIXES = (".cir", ".lib", ".scs", ".sp", ".spice", ".sub")
 _NOT_DATA = dict.fromkeys(
     _NETLIST_SUFFIXES, "to write a netlist use -o, to check one use synth check, and to fit one give --band LOW:HIGH"
 ) | {".toml": "for a layout use synth layout, and for a topology use --topology"}
+_NOT_IN_A_BATCH = {
+    "name": "each model is named after its file, and no two may share a name",
+    "testbench": "it names one file for one model. Fit that file alone, or use read_result(...).to_testbench()",
+    "touchstone": "it names one file for one model. Fit that file alone, or use read_result(...).to_touchstone()",
+    "at": "it prints the figures of one model. Use synth check MODEL DATA --at",
+}
 
 
 def fit(
@@ -100,6 +104,12 @@ def fit(
     no_polish: Annotated[bool, Option("--no-polish", help="Keep the values of the closed form.")] = False,
     allow_active: Annotated[bool, Option("--allow-active", help="Accept a model that is not passive.")] = False,
     dialect: Dialect = "spice",
+    name: handover.Name = None,
+    pins: handover.Pins = None,
+    symbol: handover.Symbol = None,
+    testbench: handover.Testbench = None,
+    touchstone: handover.Touchstone = None,
+    at: handover.At = None,
     json: Annotated[
         Path | None, Option(metavar="FILE", help="Write the whole result, or a batch's summary, as JSON; - prints it.")
     ] = None,
@@ -166,6 +176,7 @@ def fit(
     if output == "":  # as from an unset shell variable; Path would read it as the current folder
         raise InputError("the name after -o is empty")
     target = None if output is None else Path(output)
+    request = handover.Request(target, dialect, name, pins, symbol, testbench, touchstone, at)
     is_folder = (output or "").endswith(("/", os.sep)) or any(p and os.path.isdir(p) for p in (data[0], target))  # noqa: PTH112
     if (
         len(data) > 1
@@ -173,8 +184,8 @@ def fit(
         or is_folder
         or (band and subckt is None and _is_library(data[0], target))
     ):
-        return _fit_many(data, target, json, report, dialect=dialect, jobs=jobs, scheduler=scheduler, **options)
-    return _fit_one(data[0], target, json, report, dialect, options)
+        return _fit_many(data, request, json, report, jobs=jobs, scheduler=scheduler, **options)
+    return _fit_one(data[0], request, json, report, options)
 
 
 def _is_library(data: Path, target: Path | None) -> bool:
@@ -182,47 +193,53 @@ def _is_library(data: Path, target: Path | None) -> bool:
     from synth.api.batch.parts import list_subcircuits
     from synth.io.netlist_sweep import SUFFIXES, is_netlist
 
-    if not target or target in _STANDARD_OUTPUT or target.suffix.lower() in SUFFIXES:
+    if not target or target in STANDARD_OUTPUT or target.suffix.lower() in SUFFIXES:
         return False
     return is_netlist(data) and len(list_subcircuits(data)) > 1
 
 
 def _fit_one(
-    data: Path, output: Path | None, json: Path | None, report: Path | None, dialect: str, options: dict[str, Any]
+    data: Path, request: handover.Request, json: Path | None, report: Path | None, options: dict[str, Any]
 ) -> Status:
+    from synth.api.fit import count_pins
+    from synth.io.netlist_sweep import list_included
 
-    dialect = as_dialect(dialect)
-    outputs = [path for path in (output, json, report) if path]
-    files = [path for path in outputs if path not in _STANDARD_OUTPUT]
-    if len(outputs) - len(files) > 1:
-        raise InputError("two outputs cannot both go to standard output")
     inputs = [data, *(Path(options[name]) for name in ("topology", "family", "open", "short", "thru") if options[name])]
-    check_writable(files, inputs)
-    check_formats(netlist=output, json=json, html=report)
+    inputs += list_included(inputs)
+    request.check(inputs, [json, report])
+    check_formats(json=json, html=report)
+    if request.needs_ports and (counted := count_pins(data, **options)):
+        request.check_ports(counted[0], has_reference=counted[1])
     with progress_line() as progress:
         result = synth.fit(data, progress=progress, **options)
-    texts = {}
-    if output:
-        texts[output] = result.to_spice(dialect=dialect)
+    texts = request.render(result, len(result.circuit.ports))
     if json:
         texts[json] = result.to_json()
     if report:
-        texts[report] = result.to_html()
-    piped = next((texts.pop(path) for path in outputs if path not in files), None)
-    deliver(str(result), texts, inputs, piped)
+        texts[report] = result.to_html(name=request.name, dialect=request.dialect, pins=request.pins)
+    deliver_all(request.describe(result), texts, inputs)
     return Status.OK if result.met else Status.MISSED
 
 
-def _fit_many(data: list[Path], folder: Path | None, json: Path | None, report: Path | None, **settings: Any) -> Status:
+def _fit_many(
+    data: list[Path], request: handover.Request, json: Path | None, report: Path | None, **settings: Any
+) -> Status:
     from synth.api.batch.store import SUMMARY, library_name
     from synth.api.batch.summary import format_json, tally
 
-    if folder and (folder in _STANDARD_OUTPUT or (folder.suffix.lower() in _NETLIST_SUFFIXES and not folder.is_dir())):
+    folder, symbol = request.netlist, request.symbol
+    for option, reason in _NOT_IN_A_BATCH.items():
+        if getattr(request, option) is not None:
+            raise InputError(f"--{option} is not for a batch: {reason}")
+    if symbol and not folder:
+        raise InputError("for a batch --symbol needs -o FOLDER, for the library that the symbols are bound to")
+    settings |= {"dialect": request.dialect, "pins": request.pins, "symbol": symbol}
+    if folder and (folder in STANDARD_OUTPUT or (folder.suffix.lower() in _NETLIST_SUFFIXES and not folder.is_dir())):
         raise InputError(f"for a batch -o names a folder, which will hold the models and their library, not {folder}")
-    if report and (not folder or report in _STANDARD_OUTPUT):
+    if report and (not folder or report in STANDARD_OUTPUT):
         raise InputError("for a batch --report names a file, and needs -o FOLDER for the pages that it links to")
     check_formats(netlist=folder, json=json, html=report)
-    piped = json in _STANDARD_OUTPUT
+    piped = json in STANDARD_OUTPUT
     with nullcontext(folder) if folder else TemporaryDirectory(prefix="synth-") as home:
         try:
             rows = synth.fit_library(
@@ -235,8 +252,12 @@ def _fit_many(data: list[Path], folder: Path | None, json: Path | None, report: 
     if piped:
         show(format_json(rows).removesuffix("\n"))
     files = [folder / library_name(as_dialect(settings["dialect"])), folder / SUMMARY] if folder else []
-    if files := [*files, *(path for path in (json, report) if path and path not in _STANDARD_OUTPUT)]:
+    if symbol:
+        files.append(symbol if symbol.suffix.lower() == ".kicad_sym" else symbol.with_stem("*"))
+    if files := [*files, *(path for path in (json, report) if path and path not in STANDARD_OUTPUT)]:
         show(wrote(files), aside=piped)
+    if note := handover.advise_dialect(symbol, request.dialect):
+        show(note, aside=piped)
     if folder:
         show_cautions(read_text(files[0]), aside=piped)
     return Status.OK if all(row.status == "met" for row in rows) else Status.MISSED

@@ -6,11 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import synth
+from synth.cli import handover
 from synth.cli.console import Status, progress_line
-from synth.cli.outputs import Dialect, check_formats, deliver
-from synth.errors import InputError
-from synth.io.dialects import as_dialect
-from synth.io.writing import check_writable
+from synth.cli.outputs import Dialect, check_formats, deliver_all
 
 
 def layout(
@@ -33,6 +31,11 @@ def layout(
         Path | None, Option(metavar="FILE.html", help="Write a page with the schematic, the geometry and plots.")
     ] = None,
     dialect: Dialect = "spice",
+    name: handover.Name = None,
+    pins: handover.Pins = None,
+    symbol: handover.Symbol = None,
+    testbench: handover.Testbench = None,
+    at: handover.At = None,
     delta: Annotated[
         float | None, Option(metavar="X", help="Remove nodes that score below X, in place of the default goal.")
     ] = None,
@@ -54,16 +57,13 @@ def layout(
     from synth.io.gds.records import is_stream
     from synth.io.layout_file import named_files, read_layout
 
-    dialect = as_dialect(dialect)
-    files = [path for path in (output, touchstone, report) if path]
-    check_formats(netlist=output, html=report)
+    request = handover.Request(output, dialect, name, pins, symbol, testbench, touchstone, at)
+    check_formats(html=report)
     is_gds = is_stream(layout, stack is not None)
     inputs = [layout, *filter(None, [stack] if is_gds else named_files(layout))]
-    check_writable(files, inputs)
-    if touchstone:
-        count = len(port or ()) if is_gds else len(read_layout(layout).ports)
-        if count and touchstone.suffix.lower() != f".s{count}p":
-            raise InputError(f"{touchstone}: the response of this layout needs the extension .s{count}p")
+    request.check(inputs, [report])
+    if request.needs_ports and (count := len(port or ()) if is_gds else len(read_layout(layout).ports)):
+        request.check_ports(count)
     with progress_line() as progress:
         result = synth.extract(
             layout,
@@ -79,10 +79,8 @@ def layout(
             time_limit=time_limit,
             progress=progress,
         )
-    renders = {
-        output: lambda: result.to_spice(dialect=dialect),
-        touchstone: result.to_touchstone,
-        report: result.to_html,
-    }
-    deliver(str(result), {path: renders[path]() for path in files}, inputs)
+    texts = request.render(result, result.sweep.ports)
+    if report:
+        texts[report] = result.to_html(name=name, dialect=dialect, pins=pins)
+    deliver_all(request.describe(result, ("PEEC", "Circuit")), texts, inputs)
     return Status.OK if result.met else Status.MISSED

@@ -12,6 +12,8 @@ from synth.errors import InputError
 from synth.io.dialects import find_cautions
 from synth.io.writing import write_files
 
+STANDARD_OUTPUT = (Path("-"), Path("/dev/stdout"))
+
 Dialect = Annotated[
     str, Option(metavar="NAME", help="Write for spice (portable), ltspice, xyce, hspice, spectre or gnucap.")
 ]
@@ -23,6 +25,7 @@ _FORMATS = {
     "a GDSII cell or a stack-up": r"\.(gds|gds2|gdsii|oas|xml)",
     "a document": r"\.(pdf|png|svg)",
     "netlist": r"\.(cir|lib|scs|sp|spice|sub)",
+    "a symbol": r"\.(kicad_sym|asy|sym)",
     "json": r"\.json",
     "html": r"\.html?",
 }
@@ -32,7 +35,11 @@ def check_formats(**outputs: Path | None) -> None:
     """An output whose extension is that of another format is a slip, such as `-o *.s2p`, that may destroy data."""
     for wanted, path in outputs.items():
         for other, pattern in _FORMATS.items():
-            if path and other != wanted and re.fullmatch(pattern, path.suffix, re.IGNORECASE):
+            if (
+                path
+                and other != wanted.replace("testbench", "netlist")
+                and re.fullmatch(pattern, path.suffix, re.IGNORECASE)
+            ):
                 raise InputError(f"cannot write the {wanted} to {path}: that extension is for {other}")
 
 
@@ -47,7 +54,14 @@ def deliver(report: str, files: Mapping[Path, str], inputs: Iterable[Path], pipe
     if files:
         show(f"\n{wrote(files)}", aside=aside)
     for text in (*files.values(), piped or ""):
-        show_cautions(text, aside=aside)
+        if not text.startswith("* Testbench of "):  # it is for ngspice, whatever other simulators make of its model
+            show_cautions(text, aside=aside)
+
+
+def deliver_all(report: str, texts: Mapping[Path, str], inputs: Iterable[Path]) -> None:
+    """Deliver texts of which one may be meant for standard output."""
+    piped = next((text for path, text in texts.items() if path in STANDARD_OUTPUT), None)
+    deliver(report, {path: text for path, text in texts.items() if path not in STANDARD_OUTPUT}, inputs, piped)
 
 
 def show_cautions(text: str, *, aside: bool) -> None:

@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 import synth
+from synth.cli import handover
 from synth.cli.console import Status
-from synth.cli.outputs import Dialect, check_formats, deliver
+from synth.cli.outputs import STANDARD_OUTPUT, Dialect, deliver_all
 from synth.cli.subjects import Subckt
-from synth.io.dialects import as_dialect
-from synth.io.writing import check_writable
+from synth.io.spice_names import subcircuit_name
 
 
 def reduce(
@@ -26,6 +26,12 @@ def reduce(
         float | None, Option(metavar="X", help="Instead, go as far as an rms error in S of X allows.")
     ] = None,
     dialect: Dialect = "spice",
+    name: handover.Name = None,
+    pins: handover.Pins = None,
+    symbol: handover.Symbol = None,
+    testbench: handover.Testbench = None,
+    touchstone: handover.Touchstone = None,
+    at: handover.At = None,
     subckt: Subckt = None,
 ) -> Status:
     """Shrink a large netlist, keeping it passive.
@@ -34,10 +40,17 @@ def reduce(
 
     Exit status: 0 if it was reduced, 1 if it was written but misses --tol, 2 for bad input.
     """
-    dialect = as_dialect(dialect)
-    check_formats(netlist=output)
-    check_writable([output] if output else [], [netlist])
+    from synth.io.netlist_sweep import list_included
+    from synth.io.spice_reader import read_part
+
+    if name is None and output and output not in STANDARD_OUTPUT:
+        name = subcircuit_name(subcircuit_name(output.stem, dialect), dialect)  # cutting it short may leave a last _
+    request = handover.Request(output, dialect, name, pins, symbol, testbench, touchstone, at)
+    inputs = [netlist, *list_included([netlist])]
+    request.check(inputs)
+    if request.needs_ports and netlist.is_file():
+        request.check_ports(len(read_part(netlist, subckt).circuit.ports))
     result = synth.reduce(netlist, fmax, delta, tol, subckt=subckt)
-    files = {output: result.to_spice(output.stem, dialect)} if output else {}
-    deliver(str(result), files, [netlist])
+    texts = request.render(result, len(result.circuit.ports))
+    deliver_all(request.describe(result, ("Original", "Reduced")), texts, inputs)
     return Status.OK if result.met else Status.MISSED

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 import textwrap
-import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from synth.circuit.definite import store_energy
 from synth.circuit.graph import GROUND, Circuit, Kind
@@ -16,13 +14,9 @@ from synth.circuit.matrices import CANCELLED
 from synth.errors import InputError
 from synth.io.couplings import find_missing_pair, find_perfect_couplings, group_couplings, loosen_couplings
 from synth.io.dialects import DIALECTS, SMALL_OHMS, WIDTH, Card, Spice, Traits, as_dialect
+from synth.io.spice_names import NODE, REFERENCE, WORD, Pins, choose_pins, default_pins, subcircuit_name
 from synth.io.text import one_line
 from synth.version import __version__
-
-_REFERENCE = "ref"
-_NAME_LENGTH = 48
-_WORD = re.compile(rf"[A-Za-z]\w{{0,{_NAME_LENGTH - 1}}}", re.ASCII)
-_NODE_NUMBER = re.compile(r"[1-9][0-9]{0,8}")
 
 
 class _Names:
@@ -50,15 +44,6 @@ class _Names:
         return {name: name if name in kept else self.fresh(prefix) for name, prefix in prefixes.items()}
 
 
-def subcircuit_name(text: str, dialect: str = "spice") -> str:
-    """Return a legal name that resembles `text`, such as the stem of a file."""
-    unaccented = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    name = re.sub(r"\W+", "_", unaccented, flags=re.ASCII).strip("_") or "model"
-    syntax = DIALECTS[as_dialect(dialect)]
-    is_taken = name.lower() in syntax.reserved | syntax.builtins
-    return (f"model_{name}" if name[0].isdigit() or is_taken else name)[:_NAME_LENGTH]
-
-
 def to_spice(
     circuit: Circuit,
     name: str = "model",
@@ -66,6 +51,7 @@ def to_spice(
     *,
     dialect: str = "spice",
     roles: Mapping[str, str] | None = None,
+    pins: Pins | None = None,
 ) -> str:
     """Write a circuit as one flat SPICE subcircuit.
 
@@ -80,11 +66,13 @@ def to_spice(
         The simulator to write for. The default is portable, and says in its head if a simulator would misread it.
     roles : mapping of str to str, optional
         What the elements stand for, by name. Each role becomes a comment above its element.
+    pins : str or iterable of str, optional
+        A name for each port and then for the reference, in place of p1..pN and ref.
 
     Returns
     -------
     str
-        The netlist, with the pins p1..pN and then ref, and with `circuit.size` element lines.
+        The netlist, with the ports in order and then the reference, and with `circuit.size` element lines.
 
     Raises
     ------
@@ -98,13 +86,22 @@ def to_spice(
     >>> synth.to_spice(load, "load").splitlines()[-3:]
     ['.subckt load p1 ref', 'R1 p1 ref 200.0', '.ends load']
     """
-    syntax, name = DIALECTS[as_dialect(dialect)], subcircuit_name(name, dialect)
-    pins = [f"p{k}" for k in range(1, len(circuit.ports) + 1)]
-    header = [*_write_header(circuit, name, syntax), *comments]
+    names = choose_pins(pins, dialect, len(circuit.ports))
+    return write_subcircuit(circuit, subcircuit_name(name, dialect), names, comments, dialect, roles or {})
+
+
+def write_subcircuit(
+    circuit: Circuit, name: str, pins: Sequence[str], comments: Iterable[str], dialect: str, roles: Mapping[str, str]
+) -> str:
+    """Write the circuit with this very name and these pins. Without a pin for the reference, node 0 stands for it."""
+    syntax, label = DIALECTS[as_dialect(dialect)], subcircuit_name(name, dialect)
+    node_names = _Names((*syntax.reserved, *syntax.keywords, *default_pins(len(circuit.ports)), *pins))
+    nodes = _name_nodes(circuit, pins, node_names)
+    header = [*_write_header(circuit, label, pins, syntax), *_note_clashes(circuit, pins, nodes), *comments]
     lines = [line for text in header for line in _wrap_comment(text, syntax)]
-    lines += [*syntax.preamble(name, _find_traits(circuit)), *syntax.opening(name, [*pins, _REFERENCE])]
+    lines += [*syntax.preamble(label, _find_traits(circuit)), *syntax.opening(name, pins)]
     written = loosen_couplings(circuit) if syntax.needs_leakage else circuit
-    cards = list(_make_cards(written, pins, syntax, roles or {}))
+    cards = list(_make_cards(written, pins, nodes, node_names, syntax, roles))
     for card in sorted(cards, key=lambda card: syntax.couplings_last and card.letter == "K"):
         # A comment at the end of an element's line has another mark in each simulator, so it gets a line of its own.
         lines += _wrap_comment(f"{card.name}: {card.role}", syntax) if card.role.strip() else []
@@ -117,16 +114,32 @@ def _find_traits(circuit: Circuit) -> Traits:
     return Traits(least_ohms, bool(find_missing_pair(circuit)), bool(find_perfect_couplings(circuit)))
 
 
-def _make_cards(circuit: Circuit, pins: list[str], syntax: Spice, roles: Mapping[str, str]) -> Iterator[Card]:
-    on_pins = dict(zip(reversed(circuit.ports), reversed(pins), strict=True)) | {GROUND: _REFERENCE}
-    node_names = _Names((*syntax.reserved, *syntax.keywords, _REFERENCE, *pins))
+def _name_nodes(circuit: Circuit, pins: Sequence[str], names: _Names) -> dict[str, str]:
+    """Map each node to its name in the netlist. An inner node gives way to a pin that has its name."""
+    ports = len(circuit.ports)
+    on_pins = dict(zip(reversed(circuit.ports), reversed(pins[:ports]), strict=True))
+    on_pins[GROUND] = pins[ports] if len(pins) > ports else GROUND
+    return on_pins | names.assign({node: "n" for node in circuit.nodes if node not in on_pins}, NODE.fullmatch)
+
+
+def _note_clashes(circuit: Circuit, pins: Sequence[str], nodes: Mapping[str, str]) -> Iterator[str]:
+    taken = {pin.lower() for pin in pins} - set(default_pins(len(circuit.ports)))
+    for node in circuit.nodes:
+        if node.lower() in taken and node not in circuit.ports:
+            yield f"The inner node {node} is {nodes[node]} here, as a pin has its name."
+
+
+def _make_cards(
+    circuit: Circuit,
+    pins: Sequence[str],
+    nodes: Mapping[str, str],
+    node_names: _Names,
+    syntax: Spice,
+    roles: Mapping[str, str],
+) -> Iterator[Card]:
     element_names = _Names(syntax.reserved)
-    nodes = on_pins | node_names.assign(
-        {node: "n" for node in circuit.nodes if node not in on_pins},
-        lambda node: _WORD.fullmatch(node) or _NODE_NUMBER.fullmatch(node),
-    )
     letters = {element.name: str(element.kind) for element in circuit.elements}
-    names = element_names.assign(letters, lambda old: _WORD.fullmatch(old) and old[0].upper() == letters[old])
+    names = element_names.assign(letters, lambda old: WORD.fullmatch(old) and old[0].upper() == letters[old])
     for element in circuit.elements:
         label, value, ends = names[element.name], float(element.number), [nodes[node] for node in element.nodes]
         role = roles.get(element.name, "")
@@ -138,16 +151,27 @@ def _make_cards(circuit: Circuit, pins: list[str], syntax: Spice, roles: Mapping
                 yield from (first._replace(role=role), *others)
             case _:
                 raise unknown_kind(element.kind, "the SPICE writer")
-    for pin, node in zip(pins, circuit.ports, strict=True):
+    for pin, node in zip(pins, circuit.ports, strict=False):
         if nodes[node] != pin:
             yield Card("V", element_names.like(f"V{pin}"), (pin, nodes[node]), 0)
 
 
-def _write_header(circuit: Circuit, name: str, syntax: Spice) -> Iterator[str]:
-    ports = len(circuit.ports)
+def _describe_pins(pins: Sequence[str], ports: int) -> str:
+    has_reference = len(pins) > ports
+    if tuple(pins) == (usual := default_pins(ports, has_reference=has_reference)):
+        order = "p1 is port 1" if ports == 1 else f"p1 to p{ports} are ports 1 to {ports} in order"
+        order += f", then {REFERENCE}" * has_reference
+    else:  # the report and the comments below know the pins by their usual names
+        roles = [*(f"port {k}" for k in range(1, ports + 1)), "the reference"]
+        order = ", ".join(f"{pin} is {role} ({own})" for pin, role, own in zip(pins, roles, usual, strict=False))
+    return f"Pins: {order}. " + (
+        f"Each port lies between its pin and {pins[-1]}." if has_reference else "The reference is node 0."
+    )
+
+
+def _write_header(circuit: Circuit, name: str, pins: Sequence[str], syntax: Spice) -> Iterator[str]:
     yield f"{name}: written by lumpsynth {__version__}" + (f" for {syntax.simulator}" if syntax.simulator else "")
-    order = "p1 is port 1" if ports == 1 else f"p1 to p{ports} are ports 1 to {ports} in order"
-    yield f"Pins: {order}, then {_REFERENCE}. Each port lies between its pin and {_REFERENCE}."
+    yield _describe_pins(pins, len(circuit.ports))
     if circuit.of_kind(Kind.T):
         yield "Each E, V and F group is an ideal transformer. Unlike a real one, it passes DC."
     is_definite = _check_couplings(circuit)

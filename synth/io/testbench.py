@@ -18,7 +18,7 @@ from synth.arrays import Reals
 from synth.errors import InputError
 from synth.goal.traces import Drive, Entry, Impedance, Quantity, Shunt, Signal, Trace
 from synth.io.dialects import WIDTH
-from synth.io.spice_writer import subcircuit_name
+from synth.io.spice_names import subcircuit_name
 from synth.sweep import Z0
 from synth.version import __version__
 

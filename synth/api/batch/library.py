@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from synth.api.batch import evidence, store
+from synth.api.batch import evidence, store, symbols
 from synth.api.batch.ledger import (
     Ledger,
     check_replaceable,
@@ -23,6 +23,8 @@ from synth.api.batch.summary import LibraryRow, format_csv, format_html, format_
 from synth.api.batch.task import STANDARDS, Outcome, Recipe, Task
 from synth.errors import InputError
 from synth.io.dialects import as_dialect
+from synth.io.netlist_sweep import list_included
+from synth.io.spice_names import Pins, as_pins
 from synth.io.text import PathName
 from synth.io.writing import check_writable, remove_drafts, write_files
 
@@ -39,6 +41,8 @@ def fit_library(
     jobs: int | None = None,
     scheduler: str | None = None,
     dialect: str = "spice",
+    pins: Pins | None = None,
+    symbol: PathName | None = None,
     json: PathName | None = None,
     report: PathName | None = None,
     progress: Callable[[str], object] | None = None,
@@ -61,8 +65,10 @@ def fit_library(
         How many files to fit at once. The default is one for each core.
     scheduler
         The address of a Dask scheduler, whose workers then do the fits.
-    dialect
-        As for `Result.to_spice`.
+    dialect, pins
+        As for `Result.to_spice`. A file whose model has another number of pins fails.
+    symbol
+        Write a library of symbols here: one .kicad_sym file, or beside this path one .asy or .sym file for each model.
     json
         Write the rows here as JSON.
     report
@@ -94,7 +100,8 @@ def fit_library(
     _check_workers(jobs, scheduler)
     # An iterator could be read only once, and cannot be sent to a worker.
     options = {name: tuple(value) if isinstance(value, Iterator) else value for name, value in options.items()}
-    recipe = Recipe(options, as_dialect(dialect), with_page=report is not None)
+    names = None if pins is None else as_pins(pins, dialect)
+    recipe = Recipe(options, as_dialect(dialect), with_page=report is not None, pins=names)
     places = data if isinstance(data, Iterable) and not isinstance(data, str) else [data]
     parts = find_parts(
         [_as_path(place) for place in places],
@@ -108,7 +115,8 @@ def fit_library(
     run = partial(_run, jobs=jobs, scheduler=scheduler, say=say)
     tasks = _without_standards(tasks, recipe)
     is_unlisted = evidence.has_unlisted_batch(home)  # before this run leaves traces of its own
-    with _prepare_folder(home, tasks, [path for path in extras if path]):
+    shelf = None if symbol is None else symbols.plan_shelf(_as_path(symbol), home, tasks)
+    with _prepare_folder(home, tasks, [*filter(None, extras), *(shelf.paths if shelf else ())]):
         recipe_print = store.fingerprint(recipe)
         rows = {
             task.name: store.finished(home, task, recipe_print) or LibraryRow(task.label, "pending") for task in tasks
@@ -120,16 +128,24 @@ def fit_library(
         if is_unlisted:
             _recognise_by_fitting(ledger, home, to_do, run, say)
         evidence.recognise_listings(ledger, home)
+        if shelf and not shelf.is_one_file:
+            check_replaceable(ledger, shelf.paths)
         _clear_the_way(ledger, home, to_do, recipe)
+
+        def publish() -> None:
+            _publish(rows, home, ledger, recipe, *extras)
+            if shelf:
+                symbols.write_shelf(shelf, home, ledger, [task for task in tasks if rows[task.name].model])
+
         try:
             _fill(rows, home, ledger, to_do, recipe_print, run, say)
         except KeyboardInterrupt:
             if any(row.model for row in rows.values()):
-                _publish(rows, home, ledger, recipe, *extras)
+                publish()
             raise
         if not any(row.model for row in rows.values()):
             raise InputError(f"no file could be fitted: {rows[tasks[0].name].message}")
-        _publish(rows, home, ledger, recipe, *extras)
+        publish()
     return tuple(rows.values())
 
 
@@ -173,7 +189,8 @@ def _prepare_folder(folder: Path, tasks: list[Task], extras: list[Path]) -> Iter
             receipts.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot use {folder} as a folder: {str(error.strerror).lower()}") from None
-        check_writable(paths, [*recipe.files.values(), *(task.path for task in tasks)])
+        inputs = list(dict.fromkeys([*recipe.files.values(), *(task.path for task in tasks)]))
+        check_writable(paths, inputs + list_included(inputs))
         yield
     finally:
         for path in missing:

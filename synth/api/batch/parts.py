@@ -15,8 +15,7 @@ from synth.api.batch.summary import HEADER, LIBRARY
 from synth.errors import InputError
 from synth.io.netlist_sweep import is_netlist, read_head
 from synth.io.spice_library import list_parts, read_library
-from synth.io.spice_replacement import keep_name
-from synth.io.spice_writer import subcircuit_name
+from synth.io.spice_names import keep_name, subcircuit_name
 from synth.io.tables.reader import holds_sweep
 from synth.io.text import read_text
 

@@ -46,6 +46,7 @@ def fingerprint(recipe: Recipe) -> str:
     """Hash what decides the model of a recipe. A page is only one more output, and does not count."""
     options = {name: value for name, value in recipe.options.items() if repr(value) != repr(_UNSAID.get(name))}
     options |= {name: _hash_file(path) for name, path in recipe.files.items()}
+    options |= {"pins": recipe.pins} if recipe.pins else {}
     text = json.dumps([recipe.version, recipe.dialect, options], sort_keys=True, default=_to_plain)
     return hashlib.sha256(text.encode()).hexdigest()
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from synth.api.batch.summary import LibraryRow
 from synth.errors import InputError, SynthError
+from synth.io.spice_names import choose_pins
 from synth.io.text import read_bytes
 from synth.version import __version__
 
@@ -24,6 +25,7 @@ class Recipe:
     dialect: str
     with_page: bool
     version: str = __version__
+    pins: tuple[str, ...] | None = None
 
     @property
     def netlist_suffix(self) -> str:
@@ -111,13 +113,17 @@ def run_packed(task: Task, files: Mapping[str, bytes]) -> Outcome:
 
 
 def _fit_file(task: Task) -> Outcome:
-    from synth.api.fit import fit
+    from synth.api.fit import count_pins, fit
 
     recipe = task.recipe
-    result = fit(task.path, **{**recipe.options, **({} if task.subckt is None else {"subckt": task.subckt})})
-    texts = {recipe.netlist_suffix: result.to_spice(task.subcircuit, dialect=recipe.dialect), ".json": result.to_json()}
+    options = {**recipe.options, **({} if task.subckt is None else {"subckt": task.subckt})}
+    if recipe.pins and (counted := count_pins(task.path, **options)):
+        choose_pins(recipe.pins, recipe.dialect, counted[0], has_reference=counted[1])
+    result = fit(task.path, **options)
+    netlist = result.to_spice(task.subcircuit, recipe.dialect, recipe.pins)
+    texts = {recipe.netlist_suffix: netlist, ".json": result.to_json()}
     if recipe.with_page:
-        texts[".html"] = result.to_html()
+        texts[".html"] = result.to_html(name=task.subcircuit, dialect=recipe.dialect, pins=recipe.pins)
     stopped = ["The fit was stopped early."] if result.stopped else []
     notes = () if task.subckt is None else result.notes  # they give the original's size, and what was assumed
     row = LibraryRow(

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from synth.api.layout.convergence import MeshError
+from synth.api.layout.figures import recognise_layout
 from synth.circuit.graph import Circuit
 from synth.circuit.passivity import Passivity
 from synth.goal.figures import Figure
 from synth.goal.goal import Errors, default_goal
-from synth.io.spice_writer import to_spice
+from synth.goal.parts import Part
+from synth.goal.traces import Trace
+from synth.io.handover import Frequencies, Handover, Subcircuit, as_rising, list_traces, name_netlist, name_subcircuit
+from synth.io.spice_names import Pins
 from synth.io.touchstone import format_touchstone, to_network
 from synth.layout.mesh import Place
 from synth.layout.peec import Peec
@@ -22,7 +28,7 @@ from synth.report.fit import side_by_side
 from synth.report.metal import describe_place
 from synth.report.phrases import error_figures, labelled, listed, plural, span, under_one_label
 from synth.report.verdict import describe_paths, describe_worst_curve
-from synth.sweep import Sweep
+from synth.sweep import Sweep, is_in_band
 from synth.units import format_quantity
 
 if TYPE_CHECKING:
@@ -33,7 +39,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Extraction:
+class Extraction(Handover):
     """A layout's circuit, as `extract` returns it. It prints as a report.
 
     Attributes
@@ -91,10 +97,25 @@ class Extraction:
         """Return the full PEEC response."""
         return to_network(self.sweep, PurePath(self.name).stem)
 
-    def to_touchstone(self) -> str:
-        return format_touchstone(self.sweep, [f"Quasi-static PEEC solution of {self.name}, by lumpsynth"])
+    def to_touchstone(self, frequencies: Frequencies | None = None) -> str:
+        """Return the full PEEC response, and not the circuit's, as Touchstone. By default that is `sweep`."""
+        sweep = self.sweep if frequencies is None else self._solve(as_rising(frequencies).tolist())
+        return format_touchstone(sweep, [f"Quasi-static PEEC solution of {self.name}, by lumpsynth"])
 
-    def to_spice(self, name: str | None = None, dialect: str = "spice") -> str:
+    def _solve(self, hertz: Sequence[float]) -> Sweep:
+        return Sweep(np.array(hertz), np.array([self.solver(point) for point in hertz]))
+
+    def _find_data(self, hertz: Sequence[float]) -> Sweep | None:
+        inside = sorted({point for point in hertz if is_in_band(np.array(point), *self.sweep.hertz[[0, -1]])})
+        return self._solve(inside) if inside else None
+
+    def _find_part(self) -> Part:
+        return recognise_layout(self.solver, self.sweep).part or Part("network")
+
+    def _list_judged(self) -> list[Trace]:
+        return list_traces(default_goal(self.sweep), self.sweep.ports)
+
+    def _subcircuit(self) -> Subcircuit:
         comments = [f"Reduced from {self._heading}", *(": ".join(row) for row in self._verdict())]
         comments += [*(f"Warning: {warning}" for warning in self._warnings()), *self.notes]
         comments += [f"Node {place.name}: {describe_place(place)}" for place in self.nodes]
@@ -102,14 +123,18 @@ class Extraction:
         comments += [
             f"{name}: {role}" for name, role in self.roles.items() if is_short or role.startswith("inductance")
         ]
-        return to_spice(self.circuit, name or PurePath(self.name).stem, comments, dialect=dialect)
+        return Subcircuit(self.circuit, self.sweep.hertz, PurePath(self.name).stem, comments)
 
-    def to_html(self) -> str:
-        """Return one self-contained page, with the geometry and the nodes that survive."""
-        from synth.report.page import page
+    def to_html(self, *, name: str | None = None, dialect: str = "spice", pins: Pins | None = None) -> str:
+        """Return one self-contained page, with the geometry and the nodes that survive.
+
+        The keywords are those of `to_spice`, for the netlist that can be saved from the page.
+        """
+        from synth.report.page import Netlist, page
         from synth.report.panels import Comparison
         from synth.report.plots import geometry
 
+        name = name_subcircuit(self, name, dialect)
         return page(
             self.name,
             Comparison(self.circuit, self.sweep.hertz, self.sweep, "PEEC", default_goal(self.sweep)),
@@ -121,6 +146,7 @@ class Extraction:
             roles=self.roles,
             alerts=self._warnings(),
             met=self.met if self._goal else None,
+            netlist=Netlist(name_netlist(name, dialect), self.to_spice(name, dialect, pins)),
         )
 
     def plot(self) -> matplotlib.figure.Figure:

@@ -20,7 +20,7 @@ from synth.sweep import Sweep
 
 def read_figures(solver: Peec, data: Sweep, other: Complexes) -> tuple[Figure, ...]:
     """Read each figure from a layout's response and, at the same frequency, from another S."""
-    goal = _recognise(solver, data)
+    goal = recognise_layout(solver, data)
     # A layout's resistance at DC is known exactly, so this reading is only that at the low end of the band.
     found = [
         Figure("R", own.unit, own.data, own.model, own.at_hertz) if own.name == "DC resistance" else own
@@ -33,7 +33,7 @@ def read_figures(solver: Peec, data: Sweep, other: Complexes) -> tuple[Figure, .
     return tuple(found)
 
 
-def _recognise(solver: Peec, data: Sweep) -> Goal:
+def recognise_layout(solver: Peec, data: Sweep) -> Goal:
     """A part with large parasitics looks like any network, but its paths at DC show what it is."""
     goal = default_goal(data)
     pairs = pairs_of(data.ports)[np.isfinite(pin_ohms(solver))]

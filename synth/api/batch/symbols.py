@@ -1,0 +1,56 @@
+"""The symbols of a batch. They are made from the stored results, so a model that is not fitted again has one too."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from synth.api.batch import store
+from synth.api.batch.ledger import Ledger, write_outputs
+from synth.api.batch.task import Task
+from synth.io.handover import check_binding, make_symbol
+from synth.io.spice_names import default_pins
+from synth.io.symbols.formats import format_library, format_symbol, link_netlist, symbol_format_of
+from synth.io.symbols.symbol import Symbol
+from synth.io.writing import write_files
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """A shelf says where the symbols for an `editor` go, and by which path they find the `library` of netlists."""
+
+    editor: str
+    library: str
+    files: Mapping[str, Path]  # by the name of the task
+
+    @property
+    def is_one_file(self) -> bool:
+        return self.editor == "kicad"
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(dict.fromkeys(self.files.values()))
+
+
+def plan_shelf(path: Path, folder: Path, tasks: Sequence[Task]) -> Shelf:
+    """Name the files before any fit, and refuse names that the editor cannot carry."""
+    editor, dialect = symbol_format_of(path), tasks[0].recipe.dialect
+    library = link_netlist(folder / store.library_name(dialect), path.parent, editor)
+    check_binding(library, editor, dialect)
+    names = format_library([Symbol(task.subcircuit, default_pins(1), library) for task in tasks], editor)
+    paths = [path] * len(tasks) if editor == "kicad" else [path.with_name(name) for name in names]
+    return Shelf(editor, library, {task.name: own for task, own in zip(tasks, paths, strict=True)})
+
+
+def write_shelf(shelf: Shelf, folder: Path, ledger: Ledger, tasks: Sequence[Task]) -> None:
+    """Write a symbol for each finished task. Files that the user did not name are guarded by the ledger."""
+    from synth.result import read_result
+
+    symbols = {}
+    for task in tasks:
+        result = read_result(store.list_outputs(folder, task)[".json"])
+        symbols[task.name] = make_symbol(result, task.subcircuit, task.recipe.pins, shelf.library)
+    if shelf.is_one_file:
+        (text,) = format_library(list(symbols.values()), shelf.editor).values()
+        write_files({shelf.paths[0]: text})
+    else:
+        write_outputs(ledger, {shelf.files[name]: format_symbol(own, shelf.editor) for name, own in symbols.items()})
