@@ -24,6 +24,11 @@ def gnucap():
 
 
 @pytest.fixture(scope="session")
+def xschem():
+    return require("xschem")
+
+
+@pytest.fixture(scope="session")
 def shared():
     """Give the reference data. A clone has none, so its tests skip unless LUMPSYNTH_SHARED promises a folder."""
     promised = os.environ.get("LUMPSYNTH_SHARED")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from synth.io.symbols.drawing import DOT_RADIUS, PITCH, Point, chain_windings, draw_symbol
-from synth.io.symbols.symbol import Symbol, check_binding, name_entries, plain_text
+from synth.io.symbols.symbol import Symbol, check_spelling, name_entries, plain_text
 
 _MILLIMETRES = 2.54 / PITCH
 _FONT = "(font (size 1.27 1.27))"
@@ -14,14 +14,14 @@ _ANGLES = {(1, 0): 0, (0, -1): 90, (-1, 0): 180}  # by the way from a pin's tip 
 _DESIGNATORS = {"coil": "L", "choke": "L", "capacitor": "C", "resonator": "Y", "impedance": "Z", "box": "U"}
 # KiCad expands variables in both, and writes the path between double quotes.
 _BAD_PATH = r'["$;]|%.*%'
-_BAD_NAME = r'["\s]|\$\{'
+_BAD_NAME = r'[";\s]|\$\{'
 
 
 def format_kicad(symbols: Sequence[Symbol]) -> str:
     """Return a library that holds all the symbols."""
     lines = ["(kicad_symbol_lib (version 20211014) (generator lumpsynth)"]
     for entry, symbol in zip(name_entries(symbols), symbols, strict=True):
-        check_binding(symbol, "KiCad", _BAD_PATH, _BAD_NAME)
+        check_spelling(symbol, "KiCad", _BAD_PATH, _BAD_NAME)
         lines.append(f'  (symbol "{entry}" (pin_numbers hide) (pin_names hide) (in_bom yes) (on_board yes)')
         lines += [*(f"    {line}" for line in _write_body(entry, symbol)), "  )"]
     return "\n".join((*lines, ")", ""))

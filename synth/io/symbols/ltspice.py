@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from synth.io.symbols.drawing import DOT_RADIUS, draw_symbol
-from synth.io.symbols.symbol import Symbol, check_binding
+from synth.io.symbols.symbol import Symbol, check_spelling
 from synth.io.text import one_line
 
 # The encoding of a symbol differs between versions and systems, and only ASCII is the same in all.
@@ -13,7 +13,7 @@ _BAD_NAME = r'[^!-~]|[";{}=]'
 
 def format_ltspice(symbol: Symbol) -> str:
     """Return a symbol whose ModelFile makes LTspice load the netlist, and whose Value is the subcircuit."""
-    check_binding(symbol, "LTspice", _BAD_PATH, _BAD_NAME)
+    check_spelling(symbol, "LTspice", _BAD_PATH, _BAD_NAME)
     drawing, r = draw_symbol(symbol), DOT_RADIUS
     lines = ["Version 4", "SymbolType CELL"]
     lines += [f"LINE Normal {x1} {y1} {x2} {y2}" for (x1, y1), (x2, y2) in drawing.strokes]

@@ -66,7 +66,7 @@ def name_entries(symbols: Sequence[Symbol]) -> list[str]:
     return list(names.values())
 
 
-def check_binding(symbol: Symbol, editor: str, bad_path: str, bad_name: str) -> None:
+def check_spelling(symbol: Symbol, editor: str, bad_path: str, bad_name: str) -> None:
     """Refuse a path or a name in which the patterns find what the editor would not hand to its simulator as it is."""
     for what, text, pattern, cure in (
         ("the netlist", symbol.netlist, bad_path, "Save it under another path"),

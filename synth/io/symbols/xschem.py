@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from synth.io.symbols.drawing import DOT_RADIUS, PITCH, Point, draw_symbol
-from synth.io.symbols.symbol import Symbol, check_binding, plain_text
+from synth.io.symbols.symbol import Symbol, check_spelling, plain_text
 
 _SCALE = 20 / PITCH
 _TEXT_SIZE = 0.2
@@ -20,7 +20,7 @@ _BAD_NAME = r"""[@%$\\{}"';\s(),=]|^[?#]"""
 
 def format_xschem(symbol: Symbol) -> str:
     """Return a symbol that netlists as a call of the subcircuit, and a line that includes its file."""
-    check_binding(symbol, "Xschem", _BAD_PATH, _BAD_NAME)
+    check_spelling(symbol, "Xschem", _BAD_PATH, _BAD_NAME)
     drawing = draw_symbol(symbol)
     # Xschem breaks a long line anywhere but between single quotes, and a broken .include is not read.
     call = f"@name @pinlist {symbol.name}\n.include '{symbol.netlist}'"
