@@ -185,7 +185,9 @@ def _add_pin(
     tip = (x + PITCH * dx, y + PITCH * dy)
     if not port and not symbol.has_reference:
         x, y = tip[0], y + PITCH // 2
-        drawing.lines.append([*dict.fromkeys([root, (x, root[1]), (x, y)]), (x - 12, y), (x, y + 12), (x + 12, y), (x, y)])
+        drawing.lines.append(
+            [*dict.fromkeys([root, (x, root[1]), (x, y)]), (x - 12, y), (x, y + 12), (x + 12, y), (x, y)]
+        )
         return
     place = port or len(symbol.pins)
     drawing.pins[place] = Pin(root, tip)
