@@ -34,12 +34,9 @@ _FORMATS = {
 def check_formats(**outputs: Path | None) -> None:
     """An output whose extension is that of another format is a slip, such as `-o *.s2p`, that may destroy data."""
     for wanted, path in outputs.items():
+        own = "netlist" if wanted == "testbench" else wanted
         for other, pattern in _FORMATS.items():
-            if (
-                path
-                and other != wanted.replace("testbench", "netlist")
-                and re.fullmatch(pattern, path.suffix, re.IGNORECASE)
-            ):
+            if path and other != own and re.fullmatch(pattern, path.suffix, re.IGNORECASE):
                 raise InputError(f"cannot write the {wanted} to {path}: that extension is for {other}")
 
 

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import synth
 from synth.cli import handover
 from synth.cli.console import Status
-from synth.cli.outputs import STANDARD_OUTPUT, Dialect, deliver_all
+from synth.cli.outputs import Dialect, deliver_all
 from synth.cli.subjects import Subckt
 from synth.io.spice_names import subcircuit_name
 
@@ -43,8 +43,8 @@ def reduce(
     from synth.io.netlist_sweep import list_included
     from synth.io.spice_reader import read_part
 
-    if name is None and output and output not in STANDARD_OUTPUT:
-        name = subcircuit_name(subcircuit_name(output.stem, dialect), dialect)  # cutting it short may leave a last _
+    if name is None and output and output != Path("-"):
+        name = subcircuit_name(output.stem, dialect)
     request = handover.Request(output, dialect, name, pins, symbol, testbench, touchstone, at)
     inputs = [netlist, *list_included([netlist])]
     request.check(inputs)

@@ -22,7 +22,9 @@ _GROUNDS = ("0", "gnd", "ground")
 def subcircuit_name(text: str, dialect: str = "spice") -> str:
     """Return a legal name that resembles `text`, such as the stem of a file."""
     unaccented = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    name = re.sub(r"\W+", "_", unaccented, flags=re.ASCII).strip("_") or "model"
+    name = re.sub(r"\W+", "_", unaccented, flags=re.ASCII)
+    is_cut = len(text) == _NAME_LENGTH and WORD.fullmatch(text)  # by this function, perhaps just after a _
+    name = text if is_cut else name.strip("_") or "model"
     syntax = DIALECTS[as_dialect(dialect)]
     is_taken = name.lower() in syntax.reserved | syntax.builtins
     return (f"model_{name}" if name[0].isdigit() or is_taken else name)[:_NAME_LENGTH]

@@ -49,9 +49,8 @@ def name_table(name: str) -> str:
 
 
 def name_column(trace: Trace) -> str:
-    """Return the name of a curve's vector, such as `db_s21` for S21, `mag_z` for |Z| or `q` for Q."""
-    prefix = {"decibels": "db_", "magnitude": "mag_"}.get(trace.quantity, "")
-    return prefix + _as_word(trace.name)
+    """Return the name of a curve's vector with its unit, such as `s21_db` or `c_f`. Plain `c` is ngspice's own."""
+    return _as_word(f"{'mag ' * (trace.quantity == 'magnitude')}{trace.name} {trace.reading.unit}")
 
 
 def format_testbench(netlist: str, name: str, ports: int, pins: int, hertz: Reals, traces: Sequence[Trace]) -> str:
@@ -81,8 +80,7 @@ def format_testbench(netlist: str, name: str, ports: int, pins: int, hertz: Real
 def _write_head(name: str, traces: Sequence[Trace]) -> Iterator[str]:
     yield f"* Testbench of {subcircuit_name(name)}, written by lumpsynth {__version__} for ngspice"
     yield f"* ngspice -b FILE writes the curves to {name_table(name)} in the working folder. Without -b it plots them."
-    yield "* The columns are the frequency in Hz, and then these:"
-    yield from _wrap(", ".join(f"{name_column(own)} ({own.reading.unit or 'ratio'})" for own in traces), "* ", "* ")
+    yield from _wrap(f"Its columns are hertz, {', '.join(map(name_column, traces))}.", "* ", "* ")
 
 
 def _wire_port(port: int, ports: int, tail: Sequence[str]) -> Iterator[str]:

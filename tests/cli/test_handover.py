@@ -72,7 +72,7 @@ def test_every_output_has_the_one_name_and_pins(command, ngspice, capsys):
     assert "Part7" in text("m.sym") and Path("m.cir").resolve().as_posix() in text("m.sym")
     table, written = simulate(ngspice, "tb.cir"), skrf.Network("m.s2p")
     # A layout's Touchstone file holds the full solution, which the circuit only follows.
-    assert table["db_s21"] == pytest.approx(written.s_db[:, 1, 0], abs=0.2 if command[0] == "layout" else 1e-6)
+    assert table["s21_db"] == pytest.approx(written.s_db[:, 1, 0], abs=0.2 if command[0] == "layout" else 1e-6)
 
 
 def test_the_page_saves_the_renamed_netlist():
@@ -92,7 +92,7 @@ def test_no_names_change_the_response_in_ngspice(pins, coil, ngspice):
     Path("tb.cir").write_text(coil.to_testbench(pins=pins))
     table, s = simulate(ngspice, "tb.cir"), coil.network().s
     for i, j in (0, 0), (1, 0), (1, 1):
-        found = 10 ** (table[f"db_s{i + 1}{j + 1}"] / 20) * np.exp(1j * np.radians(table[f"phase_s{i + 1}{j + 1}"]))
+        found = 10 ** (table[f"s{i + 1}{j + 1}_db"] / 20) * np.exp(1j * np.radians(table[f"phase_s{i + 1}{j + 1}_deg"]))
         assert found == pytest.approx(s[:, i, j], abs=1e-11)
 
 

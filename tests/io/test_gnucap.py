@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 import synth
 from synth.circuit.analysis import scattering
 from synth.io.dialects import find_cautions
-from synth.io.spice_writer import subcircuit_name, to_spice
+from synth.io.spice_names import subcircuit_name
+from synth.io.spice_writer import to_spice
 
 HERTZ = np.array([1e6, 1e7, 1e8, 1e9, 3e9, 1e10])
 AGREED = 1e-5

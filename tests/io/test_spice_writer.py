@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 
 from synth.circuit.graph import Circuit
 from synth.errors import InputError
+from synth.io.spice_names import subcircuit_name
 from synth.io.spice_reader import parse_netlist
-from synth.io.spice_writer import subcircuit_name, to_spice
+from synth.io.spice_writer import to_spice
 from synth.io.touchstone import format_touchstone
 from synth.sweep import Sweep
 from synth.version import __version__

@@ -151,4 +151,4 @@ def test_controlled_sources_on_an_uneven_grid(points, ngspice, tmp_path):
 def test_a_lossless_part_with_isolated_ports_still_gives_a_table(ngspice, tmp_path):
     apart = from_rows("p1 p2", ("L1", "p1 0", 1e-9), ("L2", "p2 0", 2e-9))
     table = run(ngspice, synth.reduce(apart, "1GHz").to_testbench(), tmp_path)
-    assert table["db_s21"].max() < -300 and abs(table["db_s11"]).max() < 1e-9
+    assert table["s21_db"].max() < -300 and abs(table["s11_db"]).max() < 1e-9
