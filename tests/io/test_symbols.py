@@ -13,7 +13,7 @@ from known_parts import JUNCTION, TRANSFORMER
 from numpy.testing import assert_allclose
 from symbol_parts import HERTZ, PARTS, ladder, netlist_in_xschem, scattering_in_xschem, symbol_of, wound
 
-from synth import InputError, read_netlist, to_spice
+from synth import InputError, fit, read_netlist, to_spice
 from synth.circuit.analysis import impedance, scattering
 from synth.goal.parts import Part
 from synth.io.symbols.drawing import PITCH, draw_symbol
@@ -246,3 +246,13 @@ def test_the_command_writes_a_symbol_that_runs_as_the_model(xschem, ngspice, in_
     subprocess.run([sys.executable, "-m", "synth", *words.split()], check=True, capture_output=True)
     found = scattering_in_xschem(xschem, ngspice, tmp_path / "l.sym", tmp_path, ["B", "A"], 5e9, "SUB")
     assert_allclose(found, scattering(read_netlist("l.cir"), [5e9])[0], atol=1e-7)
+
+
+def test_the_symbol_of_a_grounded_netlist_has_only_the_originals_pins(xschem, ngspice, tmp_path):
+    (vendor := tmp_path / "v.lib").write_text(".subckt 10N-J a b\nR1 a m 2\nL1 m b 10n\nC1 b 0 1p\n.ends\n")
+    result = fit(vendor, band=("10MHz", "1GHz"), tol=1e-3)
+    (netlist := tmp_path / "model.cir").write_text(result.to_spice())
+    (sym := tmp_path / "part.sym").write_text(text := result.to_symbol("xschem", netlist=str(netlist)))
+    pins = [name for name, _ in read_pins(text, "xschem")]
+    found = scattering_in_xschem(xschem, ngspice, sym, tmp_path, pins, 5e8)
+    assert_allclose(found, scattering(result.circuit, [5e8])[0], atol=1e-7)

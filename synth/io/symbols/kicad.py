@@ -36,13 +36,15 @@ def _write_body(entry: str, symbol: Symbol) -> Iterator[str]:
     for line in drawing.lines:
         yield f"  (polyline (pts {' '.join(f'(xy {_place(point)})' for point in line)}) {_STROKE} (fill (type none)))"
     for dot in drawing.dots:
-        yield f"  (circle (center {_place(dot)}) (radius {DOT_RADIUS * _MILLIMETRES:g}) {_STROKE} (fill (type outline)))"
+        circle = f"(center {_place(dot)}) (radius {DOT_RADIUS * _MILLIMETRES:g})"
+        yield f"  (circle {circle} {_STROKE} (fill (type outline)))"
     for text, point, align in drawing.labels:
         yield f"  (text {_quote(_show(text))} (at {_place(point)} 0) (effects {_FONT} (justify {align})))"
     for number, (root, tip) in drawing.pins.items():
         angle = _ANGLES[(root[0] - tip[0]) // PITCH, (root[1] - tip[1]) // PITCH]
         name = f"(name {_quote(_show(symbol.pins[number - 1]))} (effects {_FONT}))"
-        yield f'  (pin passive line (at {_place(tip)} {angle}) (length 2.54) {name} (number "{number}" (effects {_FONT})))'
+        pad = f'(number "{number}" (effects {_FONT}))'
+        yield f"  (pin passive line (at {_place(tip)} {angle}) (length 2.54) {name} {pad})"
     yield ")"
 
 
