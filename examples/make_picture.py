@@ -2,12 +2,11 @@
 
 import re
 import sys
-from functools import partial
 from pathlib import Path
 
 import synth
 from synth.report.panels import Comparison, lossy, reactive
-from synth.report.plots import figure, to_svg
+from synth.report.plots import figure, make_key, to_svg
 
 WIDTH, HEIGHT, SPLIT = 900, 290, 450
 
@@ -20,7 +19,7 @@ def placed(svg, x, width):
 
 result = synth.fit(Path(__file__).with_name("coil.s2p"))
 both = Comparison(result.circuit, result.hertz, result.data)
-plots = figure([partial(reactive, both), partial(lossy, both)], both.key(), size=(2.9, 3.5))
+plots = figure([reactive(both), lossy(both)], make_key(both), size=(2.9, 3.5))
 Path(sys.argv[1] if len(sys.argv) > 1 else "coil.svg").write_text(
     '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"'
     f' viewBox="0 0 {WIDTH} {HEIGHT}" width="{WIDTH}" height="{HEIGHT}">\n'

@@ -99,9 +99,11 @@ class Result(Record):
 
     def to_html(self, data: PathName | skrf.Network | None = None) -> str:
         """Return one self-contained page. A result read from JSON shows the model alone unless given `data`."""
-        from synth.report.page import render_fit_page
+        from synth.report.page import Netlist, render_fit_page
 
-        return render_fit_page(self, self._beside(data))
+        return render_fit_page(
+            self, self._beside(data), self.take, lambda taken: Netlist(f"{self._stem}.cir", taken.to_spice())
+        )
 
     def plot(self, data: PathName | skrf.Network | None = None) -> Figure:
         """Plot the model against the data, the error against size, and passivity. `data` is as for `to_html`."""

@@ -1,89 +1,60 @@
-"""The plots of a goal's curves, each with the corridor in which the model must stay."""
-
-from functools import partial
-from itertools import pairwise
+"""The charts of a goal's curves, each with the corridor in which the model must stay."""
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.patches import Patch
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from synth.arrays import Indices, Reals
-from synth.goal.curves import Curve
-from synth.report.panels import COLOURS, MOST_POINTS, Comparison, Panel
+from synth.arrays import Reals
+from synth.goal.curves import Curve, CurveError
+from synth.report.chart import MISSED, Chart, Corridor, Trace, thin
+from synth.report.panels import Comparison
 
 MOST_CURVES = 36
-_CORRIDOR = {"color": "#9fd3a8", "alpha": 0.6, "linewidth": 0}
-_MISSED = "#c0271d"
-_UNITS = {"ohm": "\u03a9", "deg": "degrees"}
+_UNITS = {"ohm": "\u03a9", "deg": "\u00b0"}
 
 
-def make_corridor_panels(both: Comparison, *, in_brief: bool = False) -> list[Panel]:
-    """Return a panel for each curve, or for the worst of very many.
+def make_corridor_charts(both: Comparison, *, in_brief: bool = False) -> list[Chart]:
+    """Return a chart for each curve, or for the worst of very many.
 
-    `in_brief`, there are only those of the part that no other panel shows, and the worst of all if it misses.
+    `in_brief`, there are only those of the part that no other chart shows, and the worst of all if it misses.
     """
-    curves = both.goal.curves if both.goal else ()
     with np.errstate(all="ignore"):
-        ranked = sorted(curves, key=lambda curve: -curve.measure(both.model).ratio)
-    chosen = ranked[:MOST_CURVES]
-    if in_brief:
-        shown = ("phase", "S", "ESR", "Q", "C")
-        chosen = [curve for curve in chosen if not curve.name.startswith(shown) and curve.name != "L"]
-        chosen += [curve for curve in ranked[:1] if curve.measure(both.model).ratio > 1]
-    return [partial(draw_corridor, both, curve) for curve in curves if curve in chosen]
+        errors = {curve: curve.measure(both.model) for curve in (both.goal.curves if both.goal else ())}
+        ranked = sorted(errors, key=lambda curve: -errors[curve].ratio)
+        chosen = ranked[:MOST_CURVES]
+        if in_brief:
+            shown = ("phase", "S", "ESR", "Q", "C")
+            chosen = [curve for curve in chosen if not curve.name.startswith(shown) and curve.name != "L"]
+            chosen += [curve for curve in ranked[:1] if errors[curve].ratio > 1]
+        return [_make_chart(both, curve, error) for curve, error in errors.items() if curve in chosen]
 
 
-def make_corridor_key() -> Patch:
-    return Patch(label="Corridor", **_CORRIDOR)  # type: ignore[arg-type]
-
-
-def draw_corridor(both: Comparison, curve: Curve, axes: Axes) -> None:
-    with np.errstate(all="ignore"):
-        values, error = curve.reading.value(both.model), curve.measure(both.model)
-        points, unit = _choose_points(curve, curve.excess(values)), curve.reading.unit
-    hertz, judged, data = curve.hertz[points], curve.judged[points], curve.data[points]
-    miss = curve.reading.difference(values[points], data)
-    if unit == "deg":
-        data = np.unwrap(curve.data, period=360)[points]
-    edges = (data - curve.below[points], data + curve.above[points])
-    data, model, low, high = (curve.shown(own) for own in (data, data + miss, *edges))
-    is_logarithmic = unit == "ohm" and data[judged].min() > 0 and data[judged].max() > 10 * data[judged].min()
-    bottom, top = _choose_limits(data[judged], model[judged], high[judged], low[judged], is_logarithmic)
-    axes.fill_between(hertz, np.maximum(low, bottom), np.minimum(high, top), judged, gid="corridor", **_CORRIDOR)  # type: ignore[arg-type]
-    axes.plot(hertz, data, color=COLOURS[0], gid="data", **both.data_style)  # type: ignore[arg-type]
-    axes.plot(hertz, model, color=COLOURS[0], linewidth=1.2, gid="model")
-    worst = model[curve.hertz[points] == error.at_hertz]
-    axes.plot(
-        error.at_hertz,
-        np.clip(worst, bottom, top),
-        "o",
-        color=_MISSED if error.ratio > 1 else "black",
-        fillstyle="none",
-    )
-    suffix = f" ({_UNITS.get(unit, unit)})" if unit else ""
-    both.frame(axes, curve.name + suffix, is_logarithmic=is_logarithmic and hertz[-1] > 20 * hertz[0])
-    if axes.get_xscale() == "log" and hertz[-1] < 100 * hertz[0]:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    verdict = f"{'MISSES' if error.ratio > 1 else 'holds'}: {error.ratio:.2g}"
-    axes.set_title(verdict, loc="right", fontsize=9, color=_MISSED if error.ratio > 1 else "black")
-    if is_logarithmic:
-        axes.set_yscale("log", nonpositive="mask")
-        axes.yaxis.set_minor_formatter(NullFormatter())
-    if unit in ("ohm", "H", "F"):
-        axes.yaxis.set_major_formatter(EngFormatter())
-    axes.set_ylim(bottom, top)
-
-
-def _choose_points(curve: Curve, excess: Reals) -> Indices:
-    """Return the worst point of each run of neighbours, over the stretch that is judged."""
+def _make_chart(both: Comparison, curve: Curve, error: CurveError) -> Chart:
+    values, unit = curve.reading.value(both.model), curve.reading.unit
+    data = np.unwrap(curve.data, period=360) if unit == "deg" else curve.data
+    model = data + curve.reading.difference(values, curve.data)
     first, last = np.flatnonzero(curve.judged)[[0, -1]]
-    edges = np.union1d(
-        np.linspace(0, last - first + 1, MOST_POINTS // 2), np.geomspace(1, last - first + 1, MOST_POINTS // 4)
+    excess = np.where(curve.judged, curve.excess(values), -1)
+    points = first + thin([signal[first : last + 1] for signal in (data, model, excess)])
+    hertz, judged = curve.hertz[points], curve.judged[points]
+    edges = (np.where(curve.judged, edge, np.nan) for edge in (data - curve.below, data + curve.above))
+    data, model, low, high = (curve.shown(own[points]) for own in (data, model, *edges))
+    is_logarithmic = bool(unit == "ohm" and 0 < 10 * data[judged].min() < data[judged].max())
+    limits = _choose_limits(data[judged], model[judged], high[judged], low[judged], is_logarithmic)
+    is_worst, is_missed = hertz == error.at_hertz, error.ratio > 1
+    return Chart(
+        curve.name + (f" ({'degrees' if unit == 'deg' else _UNITS.get(unit, unit)})" if unit else ""),
+        [
+            Trace(both.data_style, hertz, data, name=both.source),
+            Trace(both.model_style, hertz, model, name="Model"),
+            Trace("ring", hertz[is_worst], np.clip(model[is_worst], *limits), MISSED if is_missed else "black"),
+        ],
+        _UNITS.get(unit, unit),
+        is_log_x=both.is_logarithmic or bool(is_logarithmic and hertz[-1] > 20 * hertz[0]),
+        is_log_y=is_logarithmic,
+        limits=limits,
+        corridor=Corridor(hertz, low, high),
+        remark=f"{'MISSES' if is_missed else 'holds'}: {error.ratio:.2g}",
+        is_missed=is_missed,
     )
-    starts = first + np.unique(edges.round().astype(int))
-    ranked = np.where(curve.judged, excess, -1)
-    return np.array([start + ranked[start:end].argmax() for start, end in pairwise(starts)])
 
 
 def _choose_limits(data: Reals, model: Reals, high: Reals, low: Reals, is_logarithmic: bool) -> tuple[float, float]:

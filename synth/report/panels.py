@@ -1,33 +1,25 @@
-"""The plots of a model against its data. Each function draws one panel."""
+"""The charts of a model against its data."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
-from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
-from synth.arrays import Complexes, Indices, Reals
+from synth.arrays import Complexes, Reals
 from synth.circuit.analysis import scattering
 from synth.circuit.graph import Circuit
 from synth.goal.component import Component
 from synth.goal.goal import Goal, default_goal
 from synth.optimise.threads import single_threaded
+from synth.report.chart import COLOURS, GREY, Chart, Trace, extent, thin
 from synth.sweep import Sweep
 
-Panel: TypeAlias = Callable[[Axes], None]
-
-COLOURS = ("#0b5cad", "#c4500a", "#11804d", "#9a3fa0", "#8a6d00", "#00808c")
-MOST_POINTS = 600
 _FEW_POINTS = 50  # are drawn as dots
+_SPARSE = 200  # points, below which the model is also drawn between them
 _LARGE = 500  # elements, above which each further frequency is costly
-_GREY = "#59636e"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +53,11 @@ class Comparison:
         return len(self.hertz) > 4 and bool(0 < np.median(self.hertz) < self.hertz[-1] / 8)
 
     @cached_property
-    def points(self) -> Indices:
-        """Choose the points that are drawn: the worst of each run of neighbours, and both ends."""
-        worst = self.misfit.max(axis=(1, 2))
-        runs = np.array_split(np.arange(len(worst)), min(len(worst), MOST_POINTS - 2))
-        return np.unique([0, *(run[worst[run].argmax()] for run in runs), len(worst) - 1])
-
-    @cached_property
     def curve(self) -> Sweep:
         """Return the model as it is drawn: also between the points of sparse data."""
-        if self.circuit.size > _LARGE or not 1 < len(self.hertz) < MOST_POINTS / 3:
-            return self.model[self.points]
-        steps = (MOST_POINTS // 2) // len(self.hertz) + 1
+        if self.circuit.size > _LARGE or not 1 < len(self.hertz) < _SPARSE:
+            return self.model
+        steps = (_SPARSE * 3 // 2) // len(self.hertz) + 1
         between = np.arange(steps * (len(self.hertz) - 1) + 1) / steps
         return self.at(np.interp(between, np.arange(len(self.hertz)), self.hertz))
 
@@ -97,213 +82,174 @@ class Comparison:
     def label(self, i: int, j: int) -> str:
         return f"S{i + 1}{',' if self.model.ports > 9 else ''}{j + 1}"
 
-    def key(self) -> list[Line2D]:
-        data = Line2D([], [], color=_GREY, label=self.source, **self.data_style)  # type: ignore[arg-type]
-        model = Line2D([], [], color=_GREY, linewidth=1.2, label="Model")
-        return [model] if self.data is None else [data, model]
+    @property
+    def data_style(self) -> str:
+        return "dots" if len(self.hertz) <= _FEW_POINTS else "data"
 
     @property
-    def data_style(self) -> dict[str, object]:
-        if len(self.hertz) <= _FEW_POINTS:
-            return {"linestyle": "", "marker": "o", "markersize": 5, "markeredgewidth": 0, "alpha": 0.45}
-        return {"linewidth": 4.5, "alpha": 0.3}
+    def model_style(self) -> str:
+        return "joined" if len(self.hertz) == 1 else "model"
 
-    def trace(
-        self,
-        axes: Axes,
-        read: Callable[[Sweep], tuple[Reals, Reals]],
-        colour: str = COLOURS[0],
-        entry: tuple[int, int] | None = None,
-    ) -> None:
-        """`read` gives x and y, alike for the data and the model."""
+    def traces(
+        self, read: Callable[[Sweep], Reals | Complexes], colour: str, entry: tuple[int, int] | None = None
+    ) -> list[Trace]:
+        """Return what is `read` from the data and from the model: against frequency, or in the complex plane."""
+        label = self.label(*entry) if entry else ""
         with np.errstate(all="ignore"):
+            found = [(self.model_style, self.curve.hertz, read(self.curve), "Model", label)]
             if self.data is not None and (entry is None or self.has(*entry)):
-                x, y = (own[self.points] for own in read(self.data))
-                axes.plot(x, y, color=colour, gid="data", **self.data_style)  # type: ignore[arg-type]
-            label, marker = self.label(*entry) if entry else None, "+" if len(self.hertz) == 1 else ""
-            axes.plot(*read(self.curve), color=colour, linewidth=1.2, gid="model", label=label, marker=marker)
-
-    def frame(self, axes: Axes, title: str, unit: str | None = None, *, is_logarithmic: bool = False) -> None:
-        _draw_frame(axes, title, "Frequency (Hz)")
-        if self.is_logarithmic or is_logarithmic:
-            axes.set_xscale("log", nonpositive="mask")
-            axes.xaxis.set_minor_formatter(NullFormatter())
-        else:
-            axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axes.xaxis.set_major_formatter(EngFormatter())
-        if unit:
-            axes.yaxis.set_major_formatter(EngFormatter(unit))
+                found.insert(0, (self.data_style, self.hertz, read(self.data), self.source, ""))
+            signals = [abs(values) if np.iscomplexobj(values) else values.real for _, _, values, *_ in found]
+            points = thin(signals) if self.curve is self.model else slice(None)
+        traces = []
+        for style, hertz, values, name, shown in found:
+            trace = Trace(style, hertz[points], values[points].real, colour, f"{name} {label}".strip(), shown)
+            in_plane = replace(trace, x=trace.y, y=values[points].imag, hertz=trace.x)
+            traces.append(in_plane if np.iscomplexobj(values) else trace)
+        return traces
 
 
-def make_response_panels(both: Comparison) -> list[Panel]:
-    panels = [draw_magnitude, draw_phase, draw_smith_chart, *([draw_error] if both.data is not None else [])]
+def make_response_charts(both: Comparison) -> list[Chart]:
+    makers = [_magnitude, _phase, _smith_chart, *([_error] if both.data is not None else [])]
     if both.part:
-        panels = [reactive, lossy, *panels]
+        makers = [reactive, lossy, *makers]
     elif both.model.ports == 2:
-        panels.insert(2, draw_delay)
-    return [partial(panel, both) for panel in panels]
+        makers.insert(2, _delay)
+    return [make(both) for make in makers]
 
 
-def _draw_frame(axes: Axes, title: str, across: str) -> None:
-    axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
-    axes.set_xlabel(across, fontsize=9)
-    axes.tick_params(labelsize=9)
-    axes.grid(color="#e3e6ea")
-    axes.spines[["top", "right"]].set_visible(False)
+def _trace_entries(
+    both: Comparison, read: Callable[[Complexes], Reals | Complexes], *, reflections: bool = False
+) -> list[Trace]:
+    return [
+        trace
+        for (i, j), colour in zip(both.entries, COLOURS, strict=False)
+        if i == j or not reflections
+        for trace in both.traces(lambda sweep: read(sweep.s[:, i, j]), colour, (i, j))  # noqa: B023
+    ]
 
 
-def _draw_legend(axes: Axes) -> None:
-    """Put the legend below the panel, where it hides nothing."""
-    axes.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.2 if axes.axison else 0),
-        ncols=3,
-        fontsize=9,
-        frameon=False,
-        borderaxespad=0,
-        columnspacing=1.2,
-    )
+def _magnitude(both: Comparison) -> Chart:
+    traces = _trace_entries(both, lambda s: 20 * np.log10(np.maximum(abs(s), 1e-15)))
+    return Chart("Magnitude (dB)", traces, "dB", is_log_x=both.is_logarithmic, depth=100, of_entries="magnitude")
 
 
-def _draw_entries(both: Comparison, axes: Axes, read: Callable[[Complexes], Reals]) -> None:
-    for entry, colour in zip(both.entries, COLOURS, strict=False):
-        both.trace(axes, lambda sweep, at=entry: (sweep.hertz, read(sweep.s[:, *at])), colour, entry)  # type: ignore[misc]
-    _draw_legend(axes)
+def _phase(both: Comparison) -> Chart:
+    traces = [_break_at_wraps(trace) for trace in _trace_entries(both, lambda s: np.angle(s, deg=True))]
+    return Chart("Phase (degrees)", traces, "\u00b0", is_log_x=both.is_logarithmic, of_entries="phase")
 
 
-def draw_magnitude(both: Comparison, axes: Axes) -> None:
-    _draw_entries(both, axes, lambda s: 20 * np.log10(np.maximum(abs(s), 1e-15)))
-    both.frame(axes, "Magnitude (dB)")
-    low, high = axes.dataLim.intervaly
-    if high - low > 100:
-        axes.set_ylim(high - 100, high + 4)
+def _break_at_wraps(trace: Trace) -> Trace:
+    wraps = np.flatnonzero(abs(np.diff(trace.y)) > 300) + 1
+    return replace(trace, x=np.insert(trace.x, wraps, np.nan), y=np.insert(trace.y, wraps, np.nan))
 
 
-def draw_phase(both: Comparison, axes: Axes) -> None:
-    def degrees(s: Complexes) -> Reals:
-        angle = np.angle(s, deg=True)
-        return np.where(abs(np.diff(angle, prepend=angle[0])) > 300, np.nan, angle)  # no stroke across a wrap
-
-    _draw_entries(both, axes, degrees)
-    both.frame(axes, "Phase (degrees)")
-
-
-def draw_smith_chart(both: Comparison, axes: Axes) -> None:
-    rim = axes.add_patch(Circle((0, 0), 1, fill=False, color=_GREY, linewidth=0.8))
-    for z in (0.2, 0.5, 1, 2, 5):
-        for centre, radius in (((z / (1 + z), 0), 1 / (1 + z)), ((1, 1 / z), 1 / z), ((1, -1 / z), 1 / z)):
-            axes.add_patch(Circle(centre, radius, fill=False, color="#d5d9de", linewidth=0.6)).set_clip_path(rim)
-    axes.plot([-1, 1], [0, 0], color="#d5d9de", linewidth=0.6)
-    for (i, j), colour in zip(both.entries, COLOURS, strict=False):
-        if i == j:
-            both.trace(axes, lambda sweep, k=i: (sweep.s[:, k, k].real, sweep.s[:, k, k].imag), colour, (i, i))  # type: ignore[misc]
-    _draw_frame(axes, "Smith chart (50 \u03a9)", "")
-    axes.set(xlim=(-1.05, 1.05), ylim=(-1.05, 1.05), aspect="equal")
-    axes.set_axis_off()
-    _draw_legend(axes)
+def _smith_chart(both: Comparison) -> Chart:
+    steps, along = (0.2, 0.5, 1, 2, 5), np.tan(np.linspace(0, np.pi / 2, 40))
+    lines = [r + side * 1j * (1 + r) * along for r in (0, *steps) for side in (1, -1)]
+    lines += [(1 + x) * along + side * 1j * x for x in (0, *steps) for side in (1, -1)]
+    grid = np.concatenate([np.append((z - 1) / (z + 1), complex(np.nan, np.nan)) for z in lines])
+    traces = [Trace("grid", grid.real, grid.imag, "#c5cbd2"), *_trace_entries(both, np.asarray, reflections=True)]
+    return Chart("Smith chart (50 \u03a9)", traces, across="", limits=(-1.05, 1.05), of_entries="smith")
 
 
-def draw_error(both: Comparison, axes: Axes) -> None:
-    hertz, misfit = both.hertz[both.points], np.maximum(both.misfit[both.points], 1e-16)
-    marker = "." if len(hertz) <= _FEW_POINTS else ""
-    for (i, j), colour in zip(both.entries, COLOURS, strict=False):
-        if both.has(i, j):
-            axes.semilogy(hertz, misfit[:, i, j], color=colour, linewidth=1, marker=marker, label=both.label(i, j))
+def _error(both: Comparison) -> Chart:
+    def trace(style: str, misfit: Reals, colour: str, label: str) -> Trace:
+        points = thin([misfit])
+        return Trace(style, both.hertz[points], np.maximum(misfit[points], 1e-16), colour, label, label)
+
+    style = "joined" if len(both.hertz) <= _FEW_POINTS else "model"
+    traces = [
+        trace(style, both.misfit[:, i, j], colour, both.label(i, j))
+        for (i, j), colour in zip(both.entries, COLOURS, strict=False)
+        if both.has(i, j)
+    ]
     if both.model.ports > 2:
-        axes.semilogy(hertz, misfit.max(axis=(1, 2)), ":", color="black", linewidth=1, label="Worst of all")
-    both.frame(axes, f"Error in S, |model \N{MINUS SIGN} {both.source.replace('Data', 'data')}|")
-    if misfit.max() > 1e5 * axes.get_ylim()[0]:
-        axes.set_ylim(misfit.max() / 1e5, 2 * misfit.max())
-    _draw_legend(axes)
+        traces.append(trace("guide", both.misfit.max(axis=(1, 2)), "black", "Worst of all"))
+    title = f"Error in S, |model \N{MINUS SIGN} {both.source.replace('Data', 'data')}|"
+    return Chart(title, traces, is_log_x=both.is_logarithmic, is_log_y=True, depth=5, of_entries="error")
 
 
-def draw_delay(both: Comparison, axes: Axes) -> None:
-    def seconds(sweep: Sweep) -> tuple[Reals, Reals]:
+def _delay(both: Comparison) -> Chart:
+    def seconds(sweep: Sweep) -> Reals:
         """Only within 30 dB of the pass band: at a null, the phase jumps."""
         s = sweep.s[:, 1, 0]
         slope = np.gradient(np.unwrap(np.angle(s)), 2 * np.pi * sweep.hertz) if len(s) > 1 else np.full(1, np.nan)
-        return sweep.hertz, np.where(abs(s) > abs(s).max() / 10**1.5, -slope, np.nan)
+        return np.where(abs(s) > abs(s).max() / 10**1.5, -slope, np.nan)
 
-    both.trace(axes, seconds, COLOURS[1], (1, 0))
-    both.frame(axes, "Group delay of S21, in its top 30 dB", "s")
+    traces = [replace(trace, label="") for trace in both.traces(seconds, COLOURS[1], (1, 0))]
+    return Chart("Group delay of S21, in its top 30 dB", traces, "s", is_log_x=both.is_logarithmic)
 
 
-def _draw_part_curve(both: Comparison, axes: Axes, read: Callable[[Complexes, Reals], Reals], colour: str) -> Reals:
-    """Draw the curve, and return its values in the band where the part is judged, since they run away at resonance."""
+def _trace_part(both: Comparison, read: Callable[[Complexes, Reals], Reals], colour: str) -> tuple[list[Trace], Reals]:
+    """Also return the values in the band where the part is judged, since they run away at resonance."""
     part = both.part
     assert part
 
-    def values(sweep: Sweep) -> tuple[Reals, Reals]:
-        found = read(part.terminal_impedance(sweep.s), 2 * np.pi * sweep.hertz)
-        return sweep.hertz, np.where(sweep.hertz > 0, found, np.nan)
+    def values(sweep: Sweep) -> Reals:
+        return np.where(sweep.hertz > 0, read(part.terminal_impedance(sweep.s), 2 * np.pi * sweep.hertz), np.nan)
 
-    both.trace(axes, values, colour)
     with np.errstate(all="ignore"):
-        judged = np.concatenate([values(sweep)[1][part.points] for sweep in (both.model, both.data) if sweep])
-    return judged[np.isfinite(judged)]
+        judged = np.concatenate([values(sweep)[part.points] for sweep in (both.model, both.data) if sweep])
+    return both.traces(values, colour), judged[np.isfinite(judged)]
 
 
-def _narrow_limits(axes: Axes, low: float, high: float) -> None:
-    bottom, top = axes.get_ylim()
-    if max(bottom, low) < min(top, high):
-        axes.set_ylim(max(bottom, low), min(top, high))
+def _narrow_limits(traces: Sequence[Trace], low: float, high: float) -> tuple[float, float]:
+    bottom, top = extent(traces)
+    return (max(bottom, low), min(top, high)) if max(bottom, low) < min(top, high) else (bottom, top)
 
 
-def reactive(both: Comparison, axes: Axes) -> None:
+def reactive(both: Comparison) -> Chart:
     is_coil = both.part is not None and both.part.kind == "inductor"
-    judged = _draw_part_curve(both, axes, lambda z, w: z.imag / w if is_coil else -1 / (w * z.imag), COLOURS[0])
-    both.frame(axes, *(("Inductance", "H") if is_coil else ("Capacitance", "F")))
-    top = abs(judged).max(initial=0)
-    _narrow_limits(axes, -2 * top, 3 * top)
-    low, high = axes.get_ylim()
+    traces, judged = _trace_part(both, lambda z, w: z.imag / w if is_coil else -1 / (w * z.imag), COLOURS[0])
+    top = float(abs(judged).max(initial=0))
+    low, high = _narrow_limits(traces, -2 * top, 3 * top)
     if high - low < top / 4:  # or else a flat curve would show its last digits
-        axes.set_ylim((low + high) / 2 - top / 8, (low + high) / 2 + top / 8)
+        low, high = (low + high) / 2 - top / 8, (low + high) / 2 + top / 8
+    title, unit = ("Inductance", "H") if is_coil else ("Capacitance", "F")
+    return Chart(title, traces, unit, is_log_x=both.is_logarithmic, limits=(low, high))
 
 
-def lossy(both: Comparison, axes: Axes) -> None:
+def lossy(both: Comparison) -> Chart:
     if both.part is not None and both.part.kind == "inductor":
-        judged = _draw_part_curve(
-            both, axes, lambda z, _: np.where(z.real > 1e-9 * abs(z), z.imag / z.real, np.nan), COLOURS[1]
+        title, unit, reach = "Q", "", 1.5
+        traces, judged = _trace_part(
+            both, lambda z, _: np.where(z.real > 1e-9 * abs(z), z.imag / z.real, np.nan), COLOURS[1]
         )
-        both.frame(axes, "Q")
-        _narrow_limits(axes, -0.3 * judged.max(initial=0), 1.5 * judged.max(initial=0))
     else:
-        judged = _draw_part_curve(both, axes, lambda z, _: np.where(abs(z.real) > 1e-9 * abs(z), z.real, 0), COLOURS[1])
-        both.frame(axes, "ESR", "\u03a9")
-        _narrow_limits(axes, -0.3 * judged.max(initial=0), 3 * judged.max(initial=0))
-    if not len(judged):
-        axes.text(0.5, 0.5, "No loss", transform=axes.transAxes, ha="center", color=_GREY)
+        title, unit, reach = "ESR", "\u03a9", 3
+        traces, judged = _trace_part(both, lambda z, _: np.where(abs(z.real) > 1e-9 * abs(z), z.real, 0), COLOURS[1])
+    top = float(judged.max(initial=0))
+    limits, remark = _narrow_limits(traces, -0.3 * top, reach * top), "" if len(judged) else "No loss"
+    return Chart(title, traces, unit, is_log_x=both.is_logarithmic, limits=limits, remark=remark)
 
 
-def draw_gain(both: Comparison, axes: Axes) -> None:
-    """Draw the gain from two decades below the band to two above. A plot only samples; the proof covers the rest."""
+def make_gain_chart(both: Comparison) -> Chart:
+    """Show the gain from two decades below the band to two above. A plot only samples; the proof covers the rest."""
+
+    def gain(sweep: Sweep) -> Reals:
+        return np.linalg.norm(sweep.s, 2, axis=(1, 2))
+
     band = both.hertz[both.hertz > 0] if both.hertz[-1] else np.ones(1)
     wide = both.at(np.geomspace(band[0] / 100, band[-1] * 100, 30 if both.circuit.size > _LARGE else 240))
-    hertz, order = np.unique(np.concatenate([wide.hertz, both.curve.hertz]), return_index=True)
-    axes.axvspan(band[0], band[-1], color="#eef2f6", label="Band")
-    axes.axhline(1, color=_GREY, linestyle="--", linewidth=0.8)
-    if both.data is not None and both.data.measured is None:
-        data = both.data[both.points]
-        largest = np.linalg.norm(data.s, 2, axis=(1, 2))
-        axes.plot(data.hertz, largest, color=COLOURS[0], label=both.source, **both.data_style)  # type: ignore[arg-type]
-    largest = np.linalg.norm(np.concatenate([wide.s, both.curve.s])[order], 2, axis=(1, 2))
-    axes.plot(hertz, largest, color=COLOURS[0], linewidth=1.2, label="Model")
-    _draw_frame(axes, "Largest singular value of S", "Frequency (Hz)")
-    axes.set_xscale("log", nonpositive="mask")
-    axes.xaxis.set_major_formatter(EngFormatter())
-    axes.ticklabel_format(axis="y", useOffset=False)
-    low, high = axes.get_ylim()
-    axes.set_ylim(*((0.99, 1.002) if axes.dataLim.height < 1e-3 else (low, high)))
-    _draw_legend(axes)
+    *data, model = both.traces(gain, COLOURS[0])
+    hertz, order = np.unique(np.concatenate([wide.hertz, model.x]), return_index=True)
+    traces = [
+        Trace("guide", hertz[hertz > 0][[0, -1]], np.ones(2), GREY),
+        *(replace(trace, label=both.source) for trace in data if both.data and both.data.measured is None),
+        Trace("model", hertz, np.concatenate([gain(wide), model.y])[order], name="Model", label="Model"),
+    ]
+    limits = (0.99, 1.002) if all(abs(trace.y - 1).max() < 1e-3 for trace in traces) else None
+    return Chart("Largest singular value of S", traces, is_log_x=True, limits=limits, band=(band[0], band[-1]))
 
 
-def draw_trade_off(models: Sequence[tuple[int, float]], goal: float, axes: Axes) -> None:
-    """Draw error against size. `models` are sizes and rms errors, with the chosen one first."""
-    sizes, errors = zip(*sorted((size, max(rms, 1e-16)) for size, rms in models), strict=True)
-    axes.semilogy(sizes, errors, "o-", color=COLOURS[0], linewidth=1, markersize=4, label="Found")
-    axes.plot(models[0][0], max(models[0][1], 1e-16), "*", color=COLOURS[1], markersize=13, label="Chosen")
-    axes.axhline(goal, color=_GREY, linestyle="--", linewidth=0.8, label="Goal in S")
-    _draw_frame(axes, "Rms error against size", "Elements")
-    axes.set_xlim(sizes[0] - 1, sizes[-1] + 1)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _draw_legend(axes)
+def make_trade_off_chart(models: Sequence[tuple[int, float]], goal: float) -> Chart:
+    """Show error against size. `models` are sizes and rms errors, with the one that is shown first."""
+    sizes, errors = np.maximum(sorted(models), [0, 1e-16]).T
+    size, rms = np.maximum(models[:1], [0, 1e-16]).T
+    traces = [
+        Trace("guide", sizes[[0, -1]] + [-1, 1], np.full(2, goal), GREY, label="Goal in S"),
+        Trace("joined", sizes, errors, name="Rms error", label="Found"),
+        Trace("ring", size, rms, COLOURS[1], label="Shown"),
+    ]
+    return Chart("Rms error against size", traces, across="Elements", is_log_y=True)

@@ -3,8 +3,8 @@
 import io
 import math
 import warnings
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import matplotlib
 import numpy as np
@@ -18,11 +18,14 @@ from matplotlib.path import Path
 from synth.layout.mesh import Place
 from synth.layout.shapes import Layout
 from synth.record import Record
-from synth.report.corridors import make_corridor_key, make_corridor_panels
-from synth.report.panels import COLOURS, Comparison, Panel, draw_gain, draw_trade_off, make_response_panels
+from synth.report.chart import COLOURS, GREY, Chart
+from synth.report.corridors import make_corridor_charts
+from synth.report.panels import Comparison, make_gain_chart, make_response_charts, make_trade_off_chart
+from synth.report.still import CORRIDOR, draw_chart, line_style
 from synth.report.typeset import printable
 
-_VIA = "#59636e"
+Panel: TypeAlias = Chart | Callable[[Axes], None]
+
 _MOST_NAMED = 30  # nodes in the plan of a layout
 
 
@@ -42,21 +45,31 @@ def figure(
     rows = math.ceil(len(panels) / columns)
     plot = Plot(figsize=(size[0] * (3 if len(panels) == 4 else columns), size[1] * rows), layout="constrained")
     for k, panel in enumerate(panels, start=1):
-        panel(plot.add_subplot(rows, columns, k))
+        axes = plot.add_subplot(rows, columns, k)
+        if isinstance(panel, Chart):
+            draw_chart(panel, axes)
+        else:
+            panel(axes)
     if key:
         plot.legend(handles=key, loc="outside upper right", ncols=3, frameon=False, fontsize=10)
     return plot
 
 
+def make_key(both: Comparison, *, with_corridor: bool = False) -> list[Line2D | Patch]:
+    styles = {**({} if both.data is None else {both.source: both.data_style}), "Model": "model"}
+    lines = [Line2D([], [], color=GREY, label=label, **line_style(style)) for label, style in styles.items()]
+    return [*lines, *([Patch(label="Corridor", **CORRIDOR)] if with_corridor else [])]
+
+
 def overview(both: Comparison, *others: Panel) -> Figure:
-    curves = make_corridor_panels(both, in_brief=True)
-    key: Sequence[Line2D | Patch] = [*both.key(), make_corridor_key()] if curves else both.key()
-    return figure([*make_response_panels(both), *curves, *others, partial(draw_gain, both)], key)
+    curves = make_corridor_charts(both, in_brief=True)
+    panels = [*make_response_charts(both), *curves, *others, make_gain_chart(both)]
+    return figure(panels, make_key(both, with_corridor=bool(curves)))
 
 
-def make_sizes_panel(record: Record) -> Panel:
+def make_sizes_panel(record: Record) -> Chart:
     models = [(record.circuit.size, record.rms), *((other.circuit.size, other.rms) for other in record.alternatives)]
-    return partial(draw_trade_off, models, record.goal.rms)
+    return make_trade_off_chart(models, record.goal.rms)
 
 
 def to_svg(plot: Figure) -> str:
@@ -78,8 +91,8 @@ def geometry(layout: Layout, nodes: Sequence[Place], axes: Axes) -> None:
         _fill(axes, scale, [shape.outline for shape in layout.shapes if shape.metal == metal], colour, 0.35)
         key.append(Patch(color=colour, alpha=0.35, label=printable(metal.name)[:24]))
     if layout.vias:
-        _fill(axes, scale, [via.outline for via in layout.vias], _VIA, 0.6)
-        key.append(Patch(color=_VIA, alpha=0.6, label="Via"))
+        _fill(axes, scale, [via.outline for via in layout.vias], GREY, 0.6)
+        key.append(Patch(color=GREY, alpha=0.6, label="Via"))
     for port in layout.ports:
         for terminal in filter(None, (port.plus, port.minus)):
             for part in shapely.get_parts(terminal.extent) if terminal.extent else ():

@@ -106,7 +106,7 @@ class Extraction:
 
     def to_html(self) -> str:
         """Return one self-contained page, with the geometry and the nodes that survive."""
-        from synth.report.page import page
+        from synth.report.page import Netlist, page
         from synth.report.panels import Comparison
         from synth.report.plots import geometry
 
@@ -116,6 +116,7 @@ class Extraction:
             self.passivity,
             self._rows(),
             self.figures,
+            netlist=Netlist(f"{PurePath(self.name).stem}.cir", self.to_spice()),
             plan=partial(geometry, self.solver.layout, self.nodes),
             places=[(place.name, describe_place(place)) for place in self.nodes],
             roles=self.roles,

@@ -1,0 +1,124 @@
+// The report's controls: the size of the model, the entry of S, and the netlist to save.
+"use strict";
+
+const DATA = JSON.parse(document.getElementById("data").textContent);
+const [controls, slider, verdict, chooser, saver] = ["controls", "size", "verdict", "entry", "save"].map((id) => document.getElementById(id));
+const main = document.querySelector("main");
+const verdicts = document.querySelectorAll("template.verdict");
+const bodies = [main.cloneNode(true), ...Array.from(document.querySelectorAll("template.body"), (body) => body.content)];
+const sizes = DATA.sizes.map((size, index) => ({ ...size, index })).sort((a, b) => a.elements - b.elements);
+const cards = new Map(); // they outlive a change of size, and so does their zoom
+let shown;
+
+function unpack(place) {
+  const text = DATA.arrays[place], { buffer } = Uint8Array.from(atob(text.slice(1)), (letter) => letter.charCodeAt(0));
+  return text[0] === "8" ? new Float64Array(buffer) : Float64Array.from(new Float32Array(buffer));
+}
+
+function traceEntry(kind, entry, colour) {
+  const own = entry.models[shown.index];
+  const [data, model] = [entry.data, own].map((s) => s && { hertz: unpack(s.hertz), re: unpack(s.s[0]), im: unpack(s.s[1]) });
+  if (kind === "error") {
+    if (!data) return [];
+    const misfit = own.error !== null ? unpack(own.error) : data.hertz.map((hertz, k) => {
+      const n = model.hertz.indexOf(hertz);
+      return Math.hypot(model.re[n] - data.re[k], model.im[n] - data.im[k]);
+    });
+    const style = DATA.data_style === "dots" ? "joined" : "model";
+    return [{ style, colour, x: data.hertz, y: misfit.map((y) => Math.max(y, 1e-16)), name: entry.label, label: entry.label }];
+  }
+  if (kind === "smith" && !entry.is_reflection) return [];
+  const read = ({ hertz, re, im }) => {
+    if (kind === "smith") return { x: re, y: im, hertz };
+    if (kind === "phase") return breakAtWraps(hertz, re.map((_, k) => Math.atan2(im[k], re[k]) * 180 / Math.PI));
+    return { x: hertz, y: re.map((_, k) => 20 * Math.log10(Math.max(Math.hypot(re[k], im[k]), 1e-15))) };
+  };
+  return [
+    ...(data ? [{ ...read(data), style: DATA.data_style, colour, name: `${DATA.source} ${entry.label}` }] : []),
+    { ...read(model), style: DATA.model_style, colour, name: `Model ${entry.label}`, label: entry.label },
+  ];
+}
+
+function breakAtWraps(hertz, degrees) {
+  const broken = (values) => [...values].flatMap((value, k) => Math.abs(degrees[k] - degrees[k - 1]) > 300 ? [NaN, value] : [value]);
+  return { x: broken(hertz), y: broken(degrees) };
+}
+
+function unpackChart(chart) {
+  const traces = chart.traces.map((trace) => ({ ...trace, x: unpack(trace.x), y: unpack(trace.y) }));
+  const corridor = chart.corridor && Object.fromEntries(Object.entries(chart.corridor).map(([key, place]) => [key, unpack(place)]));
+  if (!chart.of_entries) return { ...chart, traces, corridor };
+  const entries = chooser.value ? [chooser.value] : shown.overview;
+  const own = entries.flatMap((place, k) => traceEntry(chart.of_entries, DATA.entries[place], DATA.colours[k]));
+  const remark = own.length ? "" : chart.of_entries === "smith" ? "Reflections only" : "Not measured";
+  return { ...chart, traces: [...traces, ...own], remark, subject: chooser.value };
+}
+
+function findCard(group, chart) {
+  const key = JSON.stringify([group, chart.title, chart.is_log_x, chart.is_log_y]);
+  if (!cards.has(key)) {
+    const card = new Card(chart, DATA.styles);
+    if (group === "sizes") {
+      card.find(".plot").addEventListener("click", () => chooseElements(card.cursor));
+      card.element.addEventListener("keydown", (event) => event.key === "Enter" && chooseElements(card.cursor));
+    }
+    cards.set(key, card);
+  }
+  return cards.get(key);
+}
+
+function chooseElements(elements) {
+  const place = sizes.findIndex((size) => size.elements === elements);
+  if (place < 0) return;
+  slider.value = place;
+  show();
+}
+
+// Replace the whole body by that of the chosen size, and keep in its place the section that the reader is at.
+async function show() {
+  shown = sizes[slider.valueAsNumber];
+  const body = document.createDocumentFragment(), focused = document.activeElement, used = [];
+  const headings = () => [...main.querySelectorAll("h2")];
+  const anchor = scrollY > 0 && headings().findLast((heading) => heading.getBoundingClientRect().top < innerHeight / 2);
+  const top = anchor && anchor.getBoundingClientRect().top;
+  body.append(...bodies[shown.index].cloneNode(true).childNodes);
+  body.querySelector("[data-charts]")?.before(document.getElementById("help").content.cloneNode(true));
+  main.replaceChildren(body);
+  verdict.replaceChildren(verdicts[shown.index].content.cloneNode(true));
+  slider.ariaValueText = verdict.textContent;
+  saver.hidden = !shown.netlist;
+  main.ariaBusy = "true";
+  for (const slot of main.querySelectorAll("[data-charts]")) {
+    const group = slot.dataset.charts, own = shown.charts[group].map((chart) => {
+      const card = findCard(group, chart);
+      card.update(unpackChart(chart));
+      return card;
+    });
+    slot.replaceChildren(...own.map((card) => card.element));
+    used.push(...own);
+  }
+  const same = anchor && headings().find((heading) => heading.textContent === anchor.textContent);
+  if (same) scrollBy(0, same.getBoundingClientRect().top - top);
+  focused.focus({ preventScroll: true });
+  await Promise.all(used.map((card) => card.draw()));
+  main.ariaBusy = "false";
+}
+
+function save() {
+  const href = URL.createObjectURL(new Blob([shown.netlist.text], { type: "application/octet-stream" }));
+  Object.assign(document.createElement("a"), { href, download: shown.netlist.file }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+Bokeh.set_log_level("warn");
+chooser.append(...DATA.entries.map((entry, place) => new Option(entry.label, place)));
+Object.assign(slider, { max: sizes.length - 1, value: sizes.findIndex((size) => size.index === 0) });
+slider.addEventListener("input", show);
+chooser.addEventListener("change", () => {
+  show();
+  main.querySelector("[data-charts=response]")?.scrollIntoView({ block: "nearest" });
+});
+saver.addEventListener("click", save);
+addEventListener("beforeprint", () => cards.forEach((card) => card.copyForPrint()));
+controls.hidden = false;
+show();
