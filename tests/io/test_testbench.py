@@ -3,6 +3,7 @@
 import ast
 import inspect
 import subprocess
+from dataclasses import replace
 from typing import get_args
 
 import known_parts as known
@@ -16,7 +17,7 @@ import synth
 from synth.circuit.graph import Circuit, Element, Kind
 from synth.goal import corridors, readings
 from synth.goal.goal import default_goal
-from synth.goal.traces import Quantity, find_traces
+from synth.goal.traces import Quantity, find_traces, scattering_traces
 from synth.io.handover import list_traces
 from synth.io.testbench import FORMULAS, format_testbench, name_column
 from synth.sweep import Sweep
@@ -44,6 +45,7 @@ PARTS = {name: (part, None) for name, part in vars(known).items() if isinstance(
     "mismatched": (Known(MISMATCHED, np.geomspace(1e7, 1e9, 41)), "network"),
     "blocking": (Known(BLOCKING, np.union1d(np.geomspace(10, 1e7, 20), np.linspace(1e8, 3e9, 60))), None),
 }
+NEARLY_OPEN = ("CAPACITOR", "WATCH_CRYSTAL", "PLANE", "three rails", "blocking", "netlist from DC")
 
 
 def goal_for(name):
@@ -63,16 +65,24 @@ def run(ngspice, deck, folder):
     return dict(zip(table.read_text().split("\n")[0].split(), np.loadtxt(table, skiprows=1, ndmin=2).T, strict=True))
 
 
-def assert_same_curves(table, goal, circuit, hertz):
-    """Decibels and degrees agree to 1e-6, and the rest to 1e-6 of their value, wherever they are judged."""
+def assert_same_curves(table, goal, circuit, hertz, *, allows_rounding=False):
+    """Decibels and degrees agree to 1e-6, and the rest to 1e-6 of their value, wherever they are judged.
+
+    With `allows_rounding`, each node may also leak 1e-15 of the largest conductance, as it does in a nodal solver.
+    That shows in the loss of a part that is nearly open, such as a capacitor at a few hertz.
+    """
+    leak = allows_rounding * 1e-15 * max([1, *(1 / resistor.number for resistor in circuit.of_kind(Kind.R))])
     model, above_dc = Sweep(hertz, synth.scattering(circuit, hertz)), hertz > 0
     assert table["hertz"] == pytest.approx(hertz[above_dc], rel=1e-11)
     assert goal.curves
     for curve, trace in zip(goal.curves, list_traces(goal, model.ports), strict=True):
         wanted = curve.shown(curve.reading.value(model))[above_dc]
         error = abs(curve.reading.difference(table[name_column(trace)], wanted))
-        scale = 1 if curve.reading.unit in ("dB", "deg") else abs(wanted)
-        assert (error / scale)[curve.judged[above_dc]].max() < 1e-6, curve.name
+        allowed = 1e-6 * (np.ones(len(wanted)) if curve.reading.unit in ("dB", "deg") else abs(wanted))
+        if trace.quantity in ("resistance", "phase") and not curve.reading.entry:
+            ohms = replace(trace, quantity="magnitude").reading.value(model)[above_dc]
+            allowed += leak * ohms * (ohms if trace.quantity == "resistance" else np.degrees(1))
+        assert (error < allowed)[curve.judged[above_dc]].all(), curve.name
 
 
 @pytest.mark.parametrize("name", PARTS)
@@ -80,7 +90,7 @@ def test_ngspice_gives_every_curve_of_each_kind_of_part(name, ngspice, tmp_path)
     (circuit, hertz), goal = PARTS[name][0], goal_for(name)
     ports = len(circuit.ports)
     deck = format_testbench(synth.to_spice(circuit), "model", ports, ports + 1, hertz, list_traces(goal, ports))
-    assert_same_curves(run(ngspice, deck, tmp_path), goal, circuit, hertz)
+    assert_same_curves(run(ngspice, deck, tmp_path), goal, circuit, hertz, allows_rounding=name in NEARLY_OPEN)
 
 
 def test_those_parts_reach_every_line_that_makes_a_curve(monkeypatch):
@@ -122,7 +132,8 @@ FITS = {
 def test_the_testbench_of_a_fit_gives_the_curves_of_its_report(name, ngspice, tmp_path):
     result = FITS[name]()
     table = run(ngspice, result.to_testbench(), tmp_path)
-    assert_same_curves(table, result._beside(None).goal, result.circuit, result.hertz)
+    goal = result._beside(None).goal
+    assert_same_curves(table, goal, result.circuit, result.hertz, allows_rounding=name in NEARLY_OPEN)
     (tmp_path / "result.json").write_text(result.to_json())
     if result.options.tol is None:
         assert synth.read_result(tmp_path / "result.json").to_testbench() == result.to_testbench()
@@ -146,6 +157,17 @@ def test_controlled_sources_on_an_uneven_grid(points, ngspice, tmp_path):
     deck = format_testbench(synth.to_spice(circuit), "model", 2, 3, hertz, list_traces(goal, 2))
     assert "\nET1 " in deck
     assert_same_curves(run(ngspice, deck, tmp_path), goal, circuit, hertz)
+
+
+def test_a_model_of_many_ports_has_every_column(ngspice, tmp_path):
+    ports = [f"p{k}" for k in range(1, 33)]
+    star = network(ports, *((port, "m", "R", 1.0 + k) for k, port in enumerate(ports)), ("m", "0", "C", 1e-12))
+    hertz = np.array([1e8, 2e8, 7e8])
+    deck = format_testbench(synth.to_spice(star), "model", 32, 33, hertz, list(scattering_traces(32)))
+    table = run(ngspice, deck, tmp_path)
+    assert len(table) == 1 + 32 * 33
+    for i, j in (11, 1), (21, 11), (32, 31):
+        assert 10 ** (table[f"s{i}_{j}_db"] / 20) == pytest.approx(abs(synth.scattering(star, hertz)[:, i - 1, j - 1]))
 
 
 def test_a_lossless_part_with_isolated_ports_still_gives_a_table(ngspice, tmp_path):

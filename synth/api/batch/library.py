@@ -115,7 +115,7 @@ def fit_library(
     run = partial(_run, jobs=jobs, scheduler=scheduler, say=say)
     tasks = _without_standards(tasks, recipe)
     is_unlisted = evidence.has_unlisted_batch(home)  # before this run leaves traces of its own
-    shelf = None if symbol is None else symbols.plan_shelf(_as_path(symbol), home, tasks)
+    shelf = None if symbol is None else symbols.plan_shelf(_as_path(symbol), home, tasks, say)
     with _prepare_folder(home, tasks, [*filter(None, extras), *(shelf.paths if shelf else ())]):
         recipe_print = store.fingerprint(recipe)
         rows = {

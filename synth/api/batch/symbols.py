@@ -1,12 +1,13 @@
 """The symbols of a batch. They are made from the stored results, so a model that is not fitted again has one too."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from synth.api.batch import store
 from synth.api.batch.ledger import Ledger, write_outputs
 from synth.api.batch.task import Task
+from synth.errors import InputError
 from synth.io.handover import check_binding, make_symbol
 from synth.io.spice_names import default_pins
 from synth.io.symbols.formats import format_library, format_symbol, link_netlist, symbol_format_of
@@ -31,14 +32,23 @@ class Shelf:
         return list(dict.fromkeys(self.files.values()))
 
 
-def plan_shelf(path: Path, folder: Path, tasks: Sequence[Task]) -> Shelf:
-    """Name the files before any fit, and refuse names that the editor cannot carry."""
+def plan_shelf(path: Path, folder: Path, tasks: Sequence[Task], say: Callable[[str], object]) -> Shelf:
+    """Name the files before any fit. A vendor's part whose name the editor cannot carry is left out."""
     editor, dialect = symbol_format_of(path), tasks[0].recipe.dialect
     library = link_netlist(folder / store.library_name(dialect), path.parent, editor)
     check_binding(library, editor, dialect)
-    names = format_library([Symbol(task.subcircuit, default_pins(1), library) for task in tasks], editor)
-    paths = [path] * len(tasks) if editor == "kicad" else [path.with_name(name) for name in names]
-    return Shelf(editor, library, {task.name: own for task, own in zip(tasks, paths, strict=True)})
+    drafts = {}
+    for task in tasks:
+        try:
+            format_symbol(draft := Symbol(task.subcircuit, default_pins(1), library), editor)
+            drafts[task.name] = draft
+        except InputError as error:
+            say(f"{task.label} gets no symbol: {error}")
+    names = format_library(list(drafts.values()), editor)
+    paths = [path] * len(drafts) if editor == "kicad" else [path.with_name(name) for name in names]
+    if not paths:
+        raise InputError(f"no part of this batch can have a symbol in {path}")
+    return Shelf(editor, library, dict(zip(drafts, paths, strict=True)))
 
 
 def write_shelf(shelf: Shelf, folder: Path, ledger: Ledger, tasks: Sequence[Task]) -> None:
@@ -46,7 +56,7 @@ def write_shelf(shelf: Shelf, folder: Path, ledger: Ledger, tasks: Sequence[Task
     from synth.result import read_result
 
     symbols = {}
-    for task in tasks:
+    for task in (task for task in tasks if task.name in shelf.files):
         result = read_result(store.list_outputs(folder, task)[".json"])
         symbols[task.name] = make_symbol(result, task.subcircuit, task.recipe.pins, shelf.library)
     if shelf.is_one_file:
