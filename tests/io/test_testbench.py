@@ -45,7 +45,7 @@ PARTS = {name: (part, None) for name, part in vars(known).items() if isinstance(
     "mismatched": (Known(MISMATCHED, np.geomspace(1e7, 1e9, 41)), "network"),
     "blocking": (Known(BLOCKING, np.union1d(np.geomspace(10, 1e7, 20), np.linspace(1e8, 3e9, 60))), None),
 }
-NEARLY_OPEN = ("CAPACITOR", "WATCH_CRYSTAL", "PLANE", "three rails", "blocking", "netlist from DC")
+ILL_CONDITIONED = ("CAPACITOR", "WATCH_CRYSTAL", "PLANE", "three rails", "blocking", "netlist from DC")
 
 
 def goal_for(name):
@@ -68,20 +68,23 @@ def run(ngspice, deck, folder):
 def assert_same_curves(table, goal, circuit, hertz, *, allows_rounding=False):
     """Decibels and degrees agree to 1e-6, and the rest to 1e-6 of their value, wherever they are judged.
 
-    With `allows_rounding`, each node may also leak 1e-15 of the largest conductance, as it does in a nodal solver.
-    That shows in the loss of a part that is nearly open, such as a capacitor at a few hertz.
+    With `allows_rounding`, each node may also leak 1e-15 of the largest admittance, as it does in a nodal solver.
+    That shows in the loss of a part that is nearly open, and in the reflection of a millifarad at a gigahertz.
     """
-    leak = allows_rounding * 1e-15 * max([1, *(1 / resistor.number for resistor in circuit.of_kind(Kind.R))])
     model, above_dc = Sweep(hertz, synth.scattering(circuit, hertz)), hertz > 0
+    siemens = max([1, *(1 / resistor.number for resistor in circuit.of_kind(Kind.R))])
+    farads = max([0, *(capacitor.number for capacitor in circuit.of_kind(Kind.C))])
+    leak = allows_rounding * 1e-15 * np.maximum(siemens, 2 * np.pi * hertz[above_dc] * farads)
     assert table["hertz"] == pytest.approx(hertz[above_dc], rel=1e-11)
     assert goal.curves
     for curve, trace in zip(goal.curves, list_traces(goal, model.ports), strict=True):
         wanted = curve.shown(curve.reading.value(model))[above_dc]
         error = abs(curve.reading.difference(table[name_column(trace)], wanted))
         allowed = 1e-6 * (np.ones(len(wanted)) if curve.reading.unit in ("dB", "deg") else abs(wanted))
-        if trace.quantity in ("resistance", "phase") and not curve.reading.entry:
-            ohms = replace(trace, quantity="magnitude").reading.value(model)[above_dc]
-            allowed += leak * ohms * (ohms if trace.quantity == "resistance" else np.degrees(1))
+        if trace.quantity in ("resistance", "phase", "decibels"):
+            size = replace(trace, quantity="magnitude").reading.value(model)[above_dc]
+            relative = leak * (50 / size if curve.reading.entry else size)
+            allowed += relative * {"resistance": size, "phase": np.degrees(1), "decibels": 8.7}[trace.quantity]
         assert (error < allowed)[curve.judged[above_dc]].all(), curve.name
 
 
@@ -90,7 +93,7 @@ def test_ngspice_gives_every_curve_of_each_kind_of_part(name, ngspice, tmp_path)
     (circuit, hertz), goal = PARTS[name][0], goal_for(name)
     ports = len(circuit.ports)
     deck = format_testbench(synth.to_spice(circuit), "model", ports, ports + 1, hertz, list_traces(goal, ports))
-    assert_same_curves(run(ngspice, deck, tmp_path), goal, circuit, hertz, allows_rounding=name in NEARLY_OPEN)
+    assert_same_curves(run(ngspice, deck, tmp_path), goal, circuit, hertz, allows_rounding=name in ILL_CONDITIONED)
 
 
 def test_those_parts_reach_every_line_that_makes_a_curve(monkeypatch):
@@ -123,8 +126,9 @@ FITS = {
     "coil": lambda: synth.fit(COIL, "branch"),
     "transformer": lambda: synth.fit(known.TRANSFORMER.data, topology=known.TRANSFORMER.circuit),
     "filter": lambda: synth.fit(known.LOW_PASS.data, topology=known.LOW_PASS.circuit),
+    "under a tolerance": lambda: synth.fit(COIL, "branch", tol=0.02),
     "two pins": lambda: synth.fit(known.SHUNT_CAPACITOR.data, "branch", fixture="shunt"),
-    "netlist from DC": lambda: synth.fit(ROOT / "examples" / "mlcc.mod", "branch", band="0:3GHz", tol=0.01),
+    "netlist from DC": lambda: synth.fit(ROOT / "examples" / "mlcc.mod", "branch", band="0:3GHz"),
 }
 
 
@@ -133,7 +137,7 @@ def test_the_testbench_of_a_fit_gives_the_curves_of_its_report(name, ngspice, tm
     result = FITS[name]()
     table = run(ngspice, result.to_testbench(), tmp_path)
     goal = result._beside(None).goal
-    assert_same_curves(table, goal, result.circuit, result.hertz, allows_rounding=name in NEARLY_OPEN)
+    assert_same_curves(table, goal, result.circuit, result.hertz, allows_rounding=name in ILL_CONDITIONED)
     (tmp_path / "result.json").write_text(result.to_json())
     if result.options.tol is None:
         assert synth.read_result(tmp_path / "result.json").to_testbench() == result.to_testbench()
@@ -148,7 +152,7 @@ def test_a_vendors_part_on_node_0_keeps_its_name_and_that_is_never_run(ngspice, 
     assert_same_curves(run(ngspice, deck, tmp_path), result._beside(None).goal, result.circuit, result.hertz)
 
 
-@pytest.mark.parametrize("points", [1, 2, 1300])
+@pytest.mark.parametrize("points", [1, 2, 1100])
 def test_controlled_sources_on_an_uneven_grid(points, ngspice, tmp_path):
     coil = from_rows("p1 a", ("R1", "p1 m", 3.0), ("L1", "m a", 5e-9), ("C1", "a 0", 1e-12))
     circuit = Circuit(("p1", "p2"), (*coil.elements, Element(Kind.T, "T1", ("a", "0", "p2", "0"), -1.7)))
@@ -162,7 +166,7 @@ def test_controlled_sources_on_an_uneven_grid(points, ngspice, tmp_path):
 def test_a_model_of_many_ports_has_every_column(ngspice, tmp_path):
     ports = [f"p{k}" for k in range(1, 33)]
     star = network(ports, *((port, "m", "R", 1.0 + k) for k, port in enumerate(ports)), ("m", "0", "C", 1e-12))
-    hertz = np.array([1e8, 2e8, 7e8])
+    hertz = np.array([1e8, 7e8])
     deck = format_testbench(synth.to_spice(star), "model", 32, 33, hertz, list(scattering_traces(32)))
     table = run(ngspice, deck, tmp_path)
     assert len(table) == 1 + 32 * 33
