@@ -23,6 +23,16 @@ function makeSpan(text, colour = "", kind = "") {
   return span;
 }
 
+// Return the ticks of a logarithmic axis, or nothing if it is so short that those of a linear one will do.
+function findLogTicks(low, high) {
+  const decades = Math.log10(high / low), stride = Math.ceil(decades / 5), ticks = [];
+  if (!(decades > 0.8 && decades < 700)) return undefined;
+  for (let power = Math.floor(Math.log10(low) / stride) * stride; 10 ** power <= high; power += stride) {
+    ticks.push(...(decades < 2 ? [1, 2, 5] : decades < 2.7 ? [1, 3] : [1]).map((step) => Number(`${step}e${power}`)));
+  }
+  return { major: ticks.filter((tick) => low <= tick && tick <= high), minor: [] };
+}
+
 // An axis with its scale. `home` is the range that shows all.
 class Axis {
   constructor(isLog) {
@@ -87,8 +97,11 @@ class Card {
       axis.setv({ visible: Boolean(chart.across), minor_tick_line_color: null, major_tick_in: 0, major_tick_out: 4 });
       axis.formatter.format_graphics = Bokeh.TickFormatter.prototype.format_graphics; // without powers of ten
     }
+    for (const [axis, isLog] of [[across, chart.is_log_x], [up, chart.is_log_y]]) {
+      const linear = new Bokeh.BasicTicker({ desired_num_ticks: 5, min_interval: axis === across && chart.across === "Elements" ? 1 : 0 });
+      axis.ticker.get_ticks = (...view) => isLog && findLogTicks(...view) || linear.get_ticks(...view);
+    }
     across.setv({ axis_label: chart.across, axis_label_text_font_style: "normal", axis_label_text_font_size: "11px" });
-    across.ticker.setv({ desired_num_ticks: 5, ...(chart.across === "Elements" && { min_interval: 1 }) });
     for (const grid of this.plot.center) grid.visible = Boolean(chart.across);
   }
 

@@ -29,8 +29,8 @@ def make_corridor_charts(both: Comparison, *, in_brief: bool = False) -> list[Ch
 
 def _make_chart(both: Comparison, curve: Curve, error: CurveError) -> Chart:
     values, unit = curve.reading.value(both.model), curve.reading.unit
-    data = np.unwrap(curve.data, period=360) if unit == "deg" else curve.data
-    model = data + curve.reading.difference(values, curve.data)
+    data: Reals = np.unwrap(curve.data, period=360) if unit == "deg" else curve.data
+    model: Reals = data + curve.reading.difference(values, curve.data)
     first, last = np.flatnonzero(curve.judged)[[0, -1]]
     excess = np.where(curve.judged, curve.excess(values), -1)
     points = first + thin([signal[first : last + 1] for signal in (data, model, excess)])
@@ -41,7 +41,7 @@ def _make_chart(both: Comparison, curve: Curve, error: CurveError) -> Chart:
     limits = _choose_limits(data[judged], model[judged], high[judged], low[judged], is_logarithmic)
     is_worst, is_missed = hertz == error.at_hertz, error.ratio > 1
     return Chart(
-        curve.name + (f" ({'degrees' if unit == 'deg' else _UNITS.get(unit, unit)})" if unit else ""),
+        curve.name + (f" ({_UNITS.get(unit, unit)})" if unit else ""),
         [
             Trace(both.data_style, hertz, data, name=both.source),
             Trace(both.model_style, hertz, model, name="Model"),
@@ -52,9 +52,14 @@ def _make_chart(both: Comparison, curve: Curve, error: CurveError) -> Chart:
         is_log_y=is_logarithmic,
         limits=limits,
         corridor=Corridor(hertz, low, high),
-        remark=f"{'MISSES' if is_missed else 'holds'}: {error.ratio:.2g}",
+        remark=f"{'MISSES' if is_missed else 'holds'}: {_format_ratio(error.ratio)}",
         is_missed=is_missed,
     )
+
+
+def _format_ratio(ratio: float) -> str:
+    """A curve that only just misses must not show as 1."""
+    return f"{max(ratio, 1.01):.2f}" if 1 < ratio < 1.1 else f"{ratio:.0f}" if 99 < ratio < 1e4 else f"{ratio:.2g}"
 
 
 def _choose_limits(data: Reals, model: Reals, high: Reals, low: Reals, is_logarithmic: bool) -> tuple[float, float]:

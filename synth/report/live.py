@@ -11,11 +11,13 @@ import numpy as np
 
 from synth.arrays import Complexes, Reals
 from synth.report.chart import COLOURS, MOST_POINTS, STYLES, Chart, thin
+from synth.report.corridors import MOST_CURVES
 from synth.report.frame import read_asset
 from synth.report.panels import Comparison
 
-MOST_SIZES = 12
+MOST_SIZES = 24
 _MOST_WORK = 1e9  # for all other sizes: points times the square of the circuit's size
+_MOST_BYTES = 4e6  # for the curves with corridors of all other sizes
 _MOST_VALUES = 300_000  # complex values of S, for all entries and sizes
 _FEWEST_POINTS = 64  # of an entry
 
@@ -32,7 +34,10 @@ def choose_sizes(found: Collection[int], both: Comparison) -> list[int]:
     own, ports, points = both.circuit.size, both.model.ports, len(both.hertz)
     work = max(points, MOST_POINTS) * (own + ports + 40) ** 2  # even the smallest circuit has its curves read
     room = _MOST_VALUES / (ports * (ports + 1) / 2 * min(points, _FEWEST_POINTS)) - 2
-    count = int(np.clip(min(_MOST_WORK / work, room), 2, MOST_SIZES - 1))
+    # Thinned curves keep other points at each size, and so cannot share their frequencies, data and corridors.
+    curves = min(len(both.goal.curves), MOST_CURVES) if both.goal else 0
+    weight = max(curves, 1) * (4 * points if points <= MOST_POINTS else 24 * MOST_POINTS)
+    count = int(np.clip(min(_MOST_WORK / work, _MOST_BYTES / weight, room), 2, MOST_SIZES - 1))
     ranked = sorted(found, key=lambda size: (abs(size - own), size))
     if len(ranked) <= count:
         return sorted(ranked)

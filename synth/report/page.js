@@ -50,7 +50,7 @@ function unpackChart(chart) {
   if (!chart.of_entries) return { ...chart, traces, corridor };
   const entries = chooser.value ? [chooser.value] : shown.overview;
   const own = entries.flatMap((place, k) => traceEntry(chart.of_entries, DATA.entries[place], DATA.colours[k]));
-  const remark = own.length ? "" : chart.of_entries === "smith" ? "Reflections only" : "Not measured";
+  const remark = own.length ? "" : chart.of_entries === "smith" ? "Sii only" : "Not measured";
   return { ...chart, traces: [...traces, ...own], remark, subject: chooser.value };
 }
 
@@ -94,14 +94,17 @@ async function show() {
       card.update(unpackChart(chart));
       return card;
     });
-    slot.replaceChildren(...own.map((card) => card.element));
+    slot.append(...own.map((card) => card.element));
     used.push(...own);
   }
   const same = anchor && headings().find((heading) => heading.textContent === anchor.textContent);
   if (same) scrollBy(0, same.getBoundingClientRect().top - top);
   focused.focus({ preventScroll: true });
-  await Promise.all(used.map((card) => card.draw()));
-  main.ariaBusy = "false";
+  for (const card of used.filter((own) => !own.view)) {
+    await card.draw();
+    await new Promise((resolve) => setTimeout(resolve)); // so that the page answers meanwhile
+  }
+  if (used.every((card) => card.element.isConnected)) main.ariaBusy = "false";
 }
 
 function save() {

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import matplotlib.style
 from markupsafe import Markup
@@ -66,7 +66,7 @@ class View:
     roles: Mapping[str, str] = field(default_factory=dict)
     places: Sequence[tuple[str, str]] = ()
     sizes: Chart | None = None
-    others: Mapping[str, object] = field(default_factory=dict)  # for the template
+    others: Mapping[str, Any] = field(default_factory=dict)  # for the template
 
     @cached_property
     def charts(self) -> dict[str, list[Chart]]:
@@ -74,7 +74,7 @@ class View:
             "curves": make_corridor_charts(self.both),
             "response": make_response_charts(self.both),
             "sizes": [self.sizes] if self.sizes else [],
-            "gain": [make_gain_chart(self.both)],
+            "gain": [make_gain_chart(self.both, None if self.passivity.passive else self.passivity.at_hertz)],
         }
 
     def draw_circuit(self) -> Markup:
@@ -162,7 +162,11 @@ def page(
 def _render(name: str, views: Sequence[View], plan: Panel | None = None, **others: object) -> str:
     """The first view is the one that the page opens with, and the only one that has still pictures."""
     both = views[0].both
-    shared = {"name": name, "scope": f"{plural(both.model.ports, 'port')}, {span(both.hertz)}", **others}
+    shared: dict[str, Any] = {
+        "name": name,
+        "scope": f"{plural(both.model.ports, 'port')}, {span(both.hertz)}",
+        **others,
+    }
     data, entry_points = pack([view.both for view in views], [view.charts for view in views])
     shared |= {"most_points": MOST_POINTS, "entry_points": entry_points, "found_size": both.circuit.size}
     bodies = [

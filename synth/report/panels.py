@@ -146,7 +146,7 @@ def _break_at_wraps(trace: Trace) -> Trace:
 
 def _smith_chart(both: Comparison) -> Chart:
     steps, along = (0.2, 0.5, 1, 2, 5), np.tan(np.linspace(0, np.pi / 2, 40))
-    lines = [r + side * 1j * (1 + r) * along for r in (0, *steps) for side in (1, -1)]
+    lines: list[Complexes] = [r + side * 1j * (1 + r) * along for r in (0, *steps) for side in (1, -1)]
     lines += [(1 + x) * along + side * 1j * x for x in (0, *steps) for side in (1, -1)]
     grid = np.concatenate([np.append((z - 1) / (z + 1), complex(np.nan, np.nan)) for z in lines])
     traces = [Trace("grid", grid.real, grid.imag, "#c5cbd2"), *_trace_entries(both, np.asarray, reflections=True)]
@@ -178,7 +178,7 @@ def _delay(both: Comparison) -> Chart:
         return np.where(abs(s) > abs(s).max() / 10**1.5, -slope, np.nan)
 
     traces = [replace(trace, label="") for trace in both.traces(seconds, COLOURS[1], (1, 0))]
-    return Chart("Group delay of S21, in its top 30 dB", traces, "s", is_log_x=both.is_logarithmic)
+    return Chart("Group delay, top 30 dB of S21", traces, "s", is_log_x=both.is_logarithmic)
 
 
 def _trace_part(both: Comparison, read: Callable[[Complexes, Reals], Reals], colour: str) -> tuple[list[Trace], Reals]:
@@ -224,14 +224,16 @@ def lossy(both: Comparison) -> Chart:
     return Chart(title, traces, unit, is_log_x=both.is_logarithmic, limits=limits, remark=remark)
 
 
-def make_gain_chart(both: Comparison) -> Chart:
-    """Show the gain from two decades below the band to two above. A plot only samples; the proof covers the rest."""
+def make_gain_chart(both: Comparison, at_hertz: float | None = None) -> Chart:
+    """Show the gain from two decades below the band to two above, and out to `at_hertz`. The proof covers the rest."""
 
     def gain(sweep: Sweep) -> Reals:
         return np.linalg.norm(sweep.s, 2, axis=(1, 2))
 
     band = both.hertz[both.hertz > 0] if both.hertz[-1] else np.ones(1)
-    wide = both.at(np.geomspace(band[0] / 100, band[-1] * 100, 30 if both.circuit.size > _LARGE else 240))
+    worst = [at_hertz] if at_hertz and np.isfinite(at_hertz) else []
+    ends = [band[0] / 100, band[-1] * 100, *worst]
+    wide = both.at(np.union1d(np.geomspace(min(ends), max(ends), 30 if both.circuit.size > _LARGE else 240), worst))
     *data, model = both.traces(gain, COLOURS[0])
     hertz, order = np.unique(np.concatenate([wide.hertz, model.x]), return_index=True)
     traces = [

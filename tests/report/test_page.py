@@ -13,9 +13,10 @@ from numpy.testing import assert_allclose
 import synth
 from synth.circuit.analysis import impedance, scattering
 from synth.cli.main import main
+from synth.report.chart import MOST_POINTS, thin
 from synth.report.equations import circuit_equations
 from synth.report.extraction import root_equation
-from synth.report.panels import MOST_POINTS, Comparison
+from synth.report.panels import Comparison, make_response_charts
 from synth.report.plots import overview, to_svg
 from synth.report.typeset import equation
 from synth.sweep import Sweep
@@ -49,12 +50,12 @@ def value(markup, names):
     return read(ElementTree.fromstring(markup)[-1])
 
 
-@pytest.mark.parametrize("kind", ["data", "model"])
-def test_a_coil_shows_its_l_and_q_under_a_tolerance(coil, kind):
+def test_a_coil_shows_its_l_and_q_under_a_tolerance(coil):
     figure = coil.plot()
-    assert_allclose(curves(figure, "Inductance", kind)[0][1], 3e-9, rtol=1e-5)
-    ((hertz, q),) = curves(figure, "Q", kind)
-    assert_allclose(q, 2 * np.pi * hertz * 3e-9 / 2, rtol=1e-4)
+    for kind in "data", "model":
+        assert_allclose(curves(figure, "Inductance", kind)[0][1], 3e-9, rtol=1e-5)
+        ((hertz, q),) = curves(figure, "Q", kind)
+        assert_allclose(q, 2 * np.pi * hertz * 3e-9 / 2, rtol=1e-4)
 
 
 def test_a_capacitor_shows_its_c_and_esr():
@@ -79,7 +80,7 @@ def test_a_stored_result_takes_its_data_again(coil, tmp_path):
     (tmp_path / "coil.json").write_text(coil.to_json())
     stored = synth.read_result(tmp_path / "coil.json")
     assert not curves(stored.plot(), "Magnitude", "data")
-    assert stored.to_html(network(lossy_coil())) == coil.to_html()
+    assert_allclose(curves(stored.plot(network(lossy_coil())), "Inductance", "data")[0][1], 3e-9)
     forward = stored.plot(network(lossy_coil() * [1, 0]))
     assert len(curves(forward, "Magnitude", "data")) == 2
     with pytest.raises(synth.InputError, match="1-port"):
@@ -88,9 +89,14 @@ def test_a_stored_result_takes_its_data_again(coil, tmp_path):
 
 def test_the_page_stands_alone_and_text_stays_text(coil):
     name = "<script>$\\x$ {{ 7 }}\udcff.s2p"
-    page = replace(coil, input=replace(coil.input, name=name), notes=(name,), warnings=(name,), data=None).to_html()
+    named = replace(coil, input=replace(coil.input, name=name), notes=(name,), warnings=(name,))
+    stored = replace(named, alternatives=(), data=None)
+    page = stored.to_html()
+    assert page == stored.to_html()
+    assert "Copyright (c) Anaconda, Inc., and Bokeh Contributors" in page
+    page = page.partition("</footer>")[0]
     assert page.encode().count(b"&lt;script&gt;$\\x$ {{ 7 }}") == 4
-    assert "<script" not in page
+    assert page.count("<script") == 1
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
 
@@ -100,7 +106,17 @@ def test_many_ports_and_points_are_thinned_but_keep_the_worst():
     s[1234, 10, 7] += 0.5
     both = Comparison(model, hertz, Sweep(hertz, s))
     assert len(both.entries) == 6 and (10, 7) in both.entries
-    assert len(both.points) <= MOST_POINTS and 1234 in both.points
+    for chart in make_response_charts(both):
+        assert all(len(trace.x) < 1.2 * MOST_POINTS for trace in chart.traces)
+    assert max(trace.y.max() for trace in chart.traces if trace.label == "S11,8") == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("most", [64, MOST_POINTS])
+def test_thinning_keeps_the_ends_and_each_narrow_peak_and_dip(most):
+    signals = np.random.default_rng(2).normal(size=(2, 100_000))
+    signals[0, [7, 40_001]], signals[1, [40_002, 77_777]], signals[1, 40_003] = (9, 9), (9, -9), np.nan
+    points = thin(list(signals), most)
+    assert len(points) <= most and {0, 7, 40_001, 40_002, 77_777, 99_999} <= set(points)
 
 
 @pytest.mark.parametrize("hertz", [[1e9], np.linspace(0, 1e9, 12)])
