@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
 from synth.io.tables.sheet import Row, Sheet
 from synth.io.text import error_at, quoted
+from synth.io.touchstone_header import Line
 from synth.io.touchstone_parser import MAX_POINTS
 
 SIGNATURE = re.compile(r'^[ \t"]*CITIFILE\b', re.IGNORECASE | re.MULTILINE)
@@ -22,6 +24,8 @@ SIGNATURE = re.compile(r'^[ \t"]*CITIFILE\b', re.IGNORECASE | re.MULTILINE)
 _FORMS = {"RI": ("re", "im"), "MA": ("mag", "deg"), "DB": ("dB", "deg")}
 _FORMS |= {"MAGANGLE": _FORMS["MA"], "DBANGLE": _FORMS["DB"]}
 _ENDS = {"BEGIN": "END", "VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END"}
+
+_Numbered = TypeVar("_Numbered", Line, Row)
 
 
 @dataclass
@@ -40,6 +44,17 @@ def name_parts(name: str, form: str) -> list[str]:
     """Return the two headings of a complex array in the form RI, MA or DB. A dataset's prefix is dropped."""
     short = name.rpartition(".")[2]
     return [f"{part}({short}{'11' * (short.upper() in ('S', 'Y', 'Z'))})" for part in _FORMS[form]]
+
+
+def read_until(rows: Iterator[_Numbered], ends: Sequence[str], name: str, start: int) -> list[_Numbered]:
+    """Return the rows of the block that opens at line `start`, up to one whose first word is among `ends`."""
+    kept: list[_Numbered] = []
+    for row in rows:
+        words = row[1].split() if isinstance(row[1], str) else row[1]
+        if words[0].upper() in ends:
+            return kept
+        kept.append(row)
+    raise error_at(name, start, f"{ends[0]} is missing: is the file cut?")
 
 
 def read_citi(lines: list[str], name: str) -> list[Sheet]:
@@ -62,23 +77,14 @@ def read_citi(lines: list[str], name: str) -> list[Sheet]:
                 raise error_at(name, number, "an array needs a name and a form, as in 'DATA S[1,1] RI'")
             packages[-1].arrays.append((",".join(rest[:-1]), rest[-1].upper()))
         elif keyword == "BEGIN":
-            packages[-1].blocks.append((number, _read_until(rows, "END", name, number)))
+            packages[-1].blocks.append((number, read_until(rows, ["END"], name, number)))
         elif keyword in _ENDS:
-            packages[-1].lists.append(_read_until(rows, _ENDS[keyword], name, number))
+            packages[-1].lists.append(read_until(rows, [_ENDS[keyword], "END"], name, number))
     return [sheet for package in packages for sheet in _make_sheets(package, name)]
 
 
 def _split(line: str) -> list[str]:
     return [] if line.lstrip().startswith(("#", "!")) else re.findall(r'[^\s,;"]+', line)
-
-
-def _read_until(rows: Iterator[Row], end: str, name: str, start: int) -> list[Row]:
-    kept: list[Row] = []
-    for row in rows:
-        if row[1][0].upper() in (end, "END"):
-            return kept
-        kept.append(row)
-    raise error_at(name, start, f"{end} is missing: is the file cut?")
 
 
 def _make_sheets(package: _Package, name: str) -> Iterator[Sheet]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from synth.io.tables.citi import name_parts
+from synth.io.tables.citi import name_parts, read_until
 from synth.io.tables.sheet import Row, Sheet, is_number
 from synth.io.text import error_at, quoted
 from synth.io.touchstone_header import Line, Options, read_impedances, read_options
@@ -29,7 +29,7 @@ def read_mdif(lines: list[str], name: str) -> list[Sheet]:
         if match := re.fullmatch(r"VAR\s+([^=(\s]+)\s*(?:\(\w*\)\s*)?=?(.*)", line, re.IGNORECASE):
             variables[match[1]] = match[2].strip(' \t"')
         elif match := re.fullmatch(r"BEGIN\b(.*)", line, re.IGNORECASE):
-            body, title = _read_until(rows, "END", name, number), match[1].strip()
+            body, title = read_until(rows, ["END"], name, number), match[1].strip()
             if title.upper() != "NDATA":
                 headings, options, numbers = _read_format(body, name, number)
                 reference = options.reference[0].real if options else None
@@ -47,7 +47,7 @@ def read_mdm(lines: list[str], name: str) -> list[Sheet]:
         word, *rest = line.split()
         if word.upper() == "BEGIN_DB":
             variables, headings, numbers = {}, [], []
-            for place, text in _read_until(rows, "END_DB", name, number):
+            for place, text in read_until(rows, ["END_DB"], name, number):
                 if match := re.fullmatch(r"(?:ICCAP|USER)_VAR\s+(\S+)\s+(.*)", text, re.IGNORECASE):
                     variables[match[1]] = match[2]
                 elif text.startswith("#"):
@@ -69,15 +69,6 @@ def read_mdm(lines: list[str], name: str) -> list[Sheet]:
 
 def _strip_comments(lines: list[str]) -> Iterator[Line]:
     return ((number, text) for number, line in enumerate(lines, 1) if (text := line.partition("!")[0].strip()))
-
-
-def _read_until(rows: Iterator[Line], end: str, name: str, start: int) -> list[Line]:
-    kept: list[Line] = []
-    for row in rows:
-        if row[1].split()[0].upper() == end:
-            return kept
-        kept.append(row)
-    raise error_at(name, start, f"{end} is missing: is the file cut?")
 
 
 def _label(variables: dict[str, str]) -> str:
