@@ -68,7 +68,8 @@ def test_a_model_that_fails_between_the_points_is_never_said_to_meet_the_goal(ru
     good = synth.fit("parts.lib", subckt=COIL, band="1MHz:1GHz")
     tank = parse_netlist(".subckt x a b\nR1 a m 0.2\nL1 m n 1.5u\nL2 n b 1e-13\nC2 n b 1e-3\nR2 n b 1k\n.ends")
     bad, asked = replace(good, trail=(replace(good.trail[-1], circuit=tank),)), []
-    assert synth.check(tank, "parts.lib", subckt=COIL, band="1MHz:1GHz", tol=1e-4).met
+    assert synth.check(tank, "parts.lib", subckt=COIL, band="1MHz:1GHz").rms < 1e-4
+    assert not synth.check(tank, "parts.lib", subckt=COIL, band="1MHz:1GHz", tol=1e-4).met
     assert not synth.check(tank, "parts.lib", subckt=COIL, band="1MHz:1GHz", goal=True).met
 
     def sweep_at(added):

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from synth.auditing.between import Added, sweep_between
 from synth.circuit.dc import DcHealth, dc_health
 from synth.circuit.graph import Circuit
 from synth.circuit.passivity import Passivity, passivity
 from synth.errors import InputError, SynthError, within
 from synth.goal.diagnosis import complete_entries
-from synth.goal.goal import Errors, default_goal
+from synth.goal.goal import Errors, Goal, default_goal
 from synth.io.couplings import note_missing_pair
-from synth.io.netlist_sweep import find_probes, is_netlist
+from synth.io.netlist_sweep import is_netlist
 from synth.io.source import Prepared, narrow, read_source
 from synth.io.spice_reader import read_part, share_choice
 from synth.io.text import PathName
@@ -28,11 +30,24 @@ from synth.report.fit import describe_scope
 from synth.report.phrases import error_figures, labelled, plural
 from synth.report.verdict import describe_paths, describe_worst_curve
 from synth.result import Result
+from synth.sweep import Sweep
 
 if TYPE_CHECKING:
     import skrf
 
 _MISMATCH = 0.1  # an rms error that no one would call a fit
+
+
+@dataclass(frozen=True, eq=False)
+class _Against:
+    """The data as it was judged, with its default goal. Only if `is_held` did that goal decide the verdict."""
+
+    name: str
+    sha256: str
+    data: Sweep
+    goal: Goal
+    asked: str  # what `met` is of
+    is_held: bool
 
 
 @dataclass(frozen=True)
@@ -72,8 +87,9 @@ class Check:
     component: Literal["inductor", "capacitor"] | None = None
     notes: tuple[str, ...] = ()
     met: bool | None = None
-    _goal: str = ""  # what `met` is of
     _is_plain: bool = True  # every simulator reads the netlist as it was read here
+    _name: str = field(default="The model", compare=False, repr=False)
+    _against: _Against | None = field(default=None, compare=False, repr=False)
 
     @property
     def passive(self) -> bool:
@@ -102,7 +118,8 @@ class Check:
         rows += [("At DC", describe_paths(self.errors.dc))] if self.errors and self.errors.dc else []
         rows += [("Passivity", str(self.passivity)), ("DC", str(self.dc))]
         rows += [("Note", note) for note in self.notes]
-        rows += [] if self.met is None else [("Goal", f"{'met' if self.met else 'MISSED'} {self._goal}")]
+        if self._against and self.met is not None:
+            rows += [("Goal", f"{'met' if self.met else 'MISSED'} {self._against.asked}")]
         is_far = bool(self.errors and self.errors.rms > _MISMATCH) if self.met is None else not self.met
         safety = "safe to simulate" if self.passive and self.dc.healthy else "NOT safe to simulate"
         safety += "" if self._is_plain else ", as it was read: see the notes"
@@ -191,29 +208,46 @@ def check(
     if isinstance(model, str | os.PathLike):
         part = read_part(model, subckt, ports=source.sweep.ports if source else None)
         name, circuit, notes = os.fspath(model), part.circuit, part.notes
+        title = f"{part.name} in {Path(model).name}"
     elif subckt is not None:
         raise InputError(f"neither the model nor the data is a netlist with the subcircuit {subckt!r}")
     elif isinstance(model, Circuit | Result):
         name, circuit, notes = "the model", model.circuit if isinstance(model, Result) else model, ()
+        title = "The model"
     else:
         raise InputError(f"the model must be a path, a Circuit or a Result, not {type(model).__name__}")
     if source and source.sweep.ports != len(circuit.ports):
         counts = f"{name} has {plural(len(circuit.ports), 'port')}, and {source.name} has {source.sweep.ports}"
         is_two_pin = (len(circuit.ports), source.sweep.ports) == (1, 2)
         raise InputError(counts + (": for a two-pin part, give --fixture series or shunt" if is_two_pin else ""))
-    if is_held and data is not None and source and source.netlist:  # the model may have resonances of its own
-        with within(name):
-            added = (*reading.added, *find_probes(circuit, source.sweep.hertz))
-        source = _read_band(data, replace(reading, added=added), span)
-        source = _open_ports(source, taps) if taps else source
+
+    def sweep_at(added: Added) -> Sweep:
+        assert data is not None
+        return _read_band(data, replace(reading, added=added), span).sweep
+
+    with _solving(name):
+        notes = (*notes, *note_missing_pair(circuit))
+        alone = Check(circuit, passivity(circuit), dc_health(circuit), notes=notes, _is_plain=not notes, _name=title)
+        found = _measure(alone, source, limit, is_held=is_held) if source else alone
+    if not (found.met and source and source.netlist):
+        return found
+    with within(name):  # a netlist is known everywhere, and the model may have resonances between the points
+        probed = replace(source, sweep=sweep_between(circuit, source.sweep.hertz, reading, taps, sweep_at))
+    with _solving(name):
+        between = _measure(alone, probed, limit, is_held=is_held)
+    return found if between.met else between
+
+
+@contextmanager
+def _solving(name: str) -> Iterator[None]:
+    """Blame the model `name` for what cannot be solved."""
     try:
         with np.errstate(over="raise", invalid="raise"):
-            found = _check_circuit(circuit, source, limit, is_held=is_held)
+            yield
     except SynthError as error:
         raise InputError(f"{name}: {error}") from None
     except (FloatingPointError, np.linalg.LinAlgError):
         raise InputError(f"{name}: the values are too large or too small to be solved in floating point") from None
-    return replace(found, notes=(*notes, *found.notes), _is_plain=not notes)
 
 
 def _inherit_reading(given: Reading, model: Result, data: object) -> Reading:
@@ -240,16 +274,20 @@ def _open_ports(source: Prepared | None, internal: tuple[int, ...]) -> Prepared:
         return replace(source, name=name, sweep=tapped.outer, notes=(*source.notes, tapped.note))
 
 
-def _check_circuit(circuit: Circuit, source: Prepared | None, tol: float | None, *, is_held: bool) -> Check:
-    evidence, health = passivity(circuit), dc_health(circuit)
-    if source is None:
-        return Check(circuit, evidence, health, notes=tuple(note_missing_pair(circuit)))
+def _measure(found: Check, source: Prepared, tol: float | None, *, is_held: bool) -> Check:
+    """Add to the findings on a circuit how close it is to the data."""
     data, assumed = complete_entries(source.sweep)
     goal = default_goal(data)
-    errors, kind = goal.measure_circuit(circuit, data), goal.component.kind if goal.component else None
+    errors = goal.measure_circuit(found.circuit, data)
     verdicts = {f"rms {tol:.3g} in S": errors.rms <= tol} if tol else {}
     if is_held:
         verdicts[f"rms {goal.tol:.3g} in S, every curve in its corridor, DC"] = goal.allows(errors)
-    notes = (*source.notes, *source.steps, *source.warnings, *assumed, *note_missing_pair(circuit))
-    met, asked = all(verdicts.values()) if verdicts else None, f"({'; '.join(verdicts)})"
-    return Check(circuit, evidence, health, errors, kind, notes, met, asked + describe_scope(source.left_out))
+    asked = f"({'; '.join(verdicts)}){describe_scope(source.left_out)}"
+    return replace(
+        found,
+        errors=errors,
+        component=goal.component.kind if goal.component else None,
+        notes=(*found.notes, *source.notes, *source.steps, *source.warnings, *assumed),
+        met=all(verdicts.values()) if verdicts else None,
+        _against=_Against(source.name, source.sha256, data, goal, asked, is_held),
+    )

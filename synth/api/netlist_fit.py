@@ -30,7 +30,7 @@ def fit_netlist(netlist: Netlist, fit_at: Callable[[Added], Result], sweep_at: C
         result = replace(result, met=False, advice=(_NOT_BETWEEN,))
         if refits_left and not result.stopped:
             with suppress(InputError):  # the time ran out before there was another model
-                result = fit_at(add_probes(result.circuit, result))
+                result = fit_at(add_probes(result.circuit, result.hertz, result.options.reading))
     others = [replace(x, met=x.met and holds_between(x.circuit, result, sweep_at)) for x in result.alternatives]
     return replace(
         result,
