@@ -38,7 +38,7 @@ def describe_worst_curve(errors: Errors) -> str:
     state = (
         f"holds, with a ratio of {abs(worst.ratio):.2f}"
         if worst.ratio <= 1
-        else f"MISSES, with a ratio of {_format_ratio(worst.ratio)}"
+        else f"MISSES, with a ratio of {format_ratio(worst.ratio)}"
     )
     return f"{describe_curve(worst)}. It {state}" + (f". Also missed: {listed(missed)}" if missed else "")
 
@@ -79,7 +79,7 @@ def cautions(errors: Errors) -> Iterator[str]:
         yield f"The model is wrong at DC: {describe_path(wrong[0])}."
 
 
-def _format_ratio(ratio: float) -> str:
+def format_ratio(ratio: float) -> str:
     return f"{ratio:.3g}" if ratio < 999 else "over 1,000"
 
 

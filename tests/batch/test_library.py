@@ -16,7 +16,7 @@ from synth.api.batch import store
 from synth.api.batch.ledger import read_ledger
 from synth.api.batch.library import fit_library
 from synth.api.batch.parts import find_parts
-from synth.api.batch.summary import LibraryRow, format_csv, format_html
+from synth.api.batch.summary import LibraryRow, format_csv
 from synth.api.batch.task import Recipe, Task, run
 from synth.cli.main import main
 
@@ -144,14 +144,13 @@ def test_names_are_unique_and_do_not_depend_on_order():
 
 
 @pytest.mark.parametrize(
-    "text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r=1", " =1", "a\n=1", "a;=1", 'a",=1', "<b>"]
+    "text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r=1", " =1", "a\n=1", "a;=1", 'a",=1']
 )
-def test_text_is_never_a_formula_or_markup(text):
+def test_text_is_never_a_formula(text):
     rows = [LibraryRow(text, "failed", message=text)]
     _, cells = csv.reader(io.StringIO(format_csv(rows)))
     assert len(cells) == 11
     assert not any(piece.strip().startswith(tuple("=+-@")) for cell in cells for piece in cell.split(";"))
-    assert "<b>" not in format_html(rows, {text: text})
 
 
 def test_the_parent_leaves_the_fitting_libraries_to_its_workers(coil):

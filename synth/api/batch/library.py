@@ -19,7 +19,7 @@ from synth.api.batch.ledger import (
     write_outputs,
 )
 from synth.api.batch.parts import find_parts
-from synth.api.batch.summary import LibraryRow, format_csv, format_html, format_json
+from synth.api.batch.summary import LibraryRow, format_csv, format_json
 from synth.api.batch.task import STANDARDS, Outcome, Recipe, Task
 from synth.errors import InputError
 from synth.io.dialects import as_dialect
@@ -253,6 +253,6 @@ def _publish(
     if json:
         write_files({json: format_json(table)})
     if report:
-        way = Path(os.path.relpath(folder.resolve(), report.resolve().parent))
-        pages = {row.file: (way / f"{name}.html").as_posix() for name, row in rows.items() if row.model}
-        write_files({report: format_html(table, pages)})
+        from synth.api.batch.index import format_index  # only with a report does the parent read results
+
+        write_files({report: format_index(rows, folder, report, [library.name, summary.name])})

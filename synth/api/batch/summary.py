@@ -1,23 +1,15 @@
-"""What became of each file of a batch, as a row, and the rows as CSV, JSON and HTML."""
+"""What became of each file of a batch, as a row, and the rows as CSV and JSON."""
 
 import csv
-import html
 import io
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, fields
 from typing import Literal
-from urllib.parse import quote
 
 FORMAT_VERSION = 1
 LIBRARY = "library"  # the stem of the combined netlist
-
-_STYLE = (
-    "body{font:15px system-ui,sans-serif;margin:2em}table{border-collapse:collapse}"
-    "th,td{padding:.3em .8em;border-bottom:1px solid #ccc;text-align:left;vertical-align:top}"
-    ".missed{background:#fff4d6}.failed{background:#fde3e1}.pending{color:#666}"
-)
 
 
 @dataclass(frozen=True)
@@ -92,28 +84,6 @@ def format_csv(rows: Sequence[LibraryRow]) -> str:
 
 def format_json(rows: Sequence[LibraryRow]) -> str:
     return json.dumps({"format_version": FORMAT_VERSION, "rows": [asdict(row) for row in rows]}, indent=1) + "\n"
-
-
-def format_html(rows: Sequence[LibraryRow], pages: Mapping[str, str]) -> str:
-    """Return the rows as a page. `pages` gives, for the file of a row, the relative path of its report."""
-    columns = [name for name in _COLUMNS if name not in ("model", "reused")]
-    lines = [
-        '<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>Model library</title>',
-        f"<style>{_STYLE}</style>\n<h1>Model library</h1>\n<p>{tally(rows)}</p>\n<table>",
-        "<tr>" + "".join(f"<th>{name}</th>" for name in columns) + "</tr>",
-    ]
-    for row in rows:
-        cells = [html.escape(_format_cell(getattr(row, name))) for name in columns]
-        if row.file in pages:
-            cells[0] = f'<a href="{quote(pages[row.file], errors="surrogateescape")}">{cells[0]}</a>'
-        lines.append(f'<tr class="{html.escape(row.status)}">' + "".join(f"<td>{c}</td>" for c in cells) + "</tr>")
-    return "\n".join((*lines, "</table></html>", ""))
-
-
-def _format_cell(cell: object) -> str:
-    if isinstance(cell, bool):
-        return "yes" if cell else "no"
-    return "" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else str(cell)
 
 
 def _escape_formulas(text: str) -> str:
