@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,20 +12,35 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from synth.arrays import Reals
 from synth.auditing.between import Added, sweep_between
+from synth.circuit.analysis import scattering
 from synth.circuit.dc import DcHealth, dc_health
 from synth.circuit.graph import Circuit
 from synth.circuit.passivity import Passivity, passivity
 from synth.errors import InputError, SynthError, within
 from synth.goal.diagnosis import complete_entries
 from synth.goal.goal import Errors, Goal, default_goal
+from synth.goal.spots import Spot, check_spots, read_spots
 from synth.io.couplings import note_missing_pair
-from synth.io.netlist_sweep import is_netlist
+from synth.io.netlist_sweep import choose_points, is_netlist
 from synth.io.source import Prepared, narrow, read_source
 from synth.io.spice_reader import read_part, share_choice
 from synth.io.text import PathName
 from synth.optimise.internal import Tapped
-from synth.options import Ports, Quantity, Range, Reading, as_band, as_flag, as_internal, as_reading, as_tol
+from synth.optimise.threads import single_threaded
+from synth.options import (
+    Ports,
+    Quantity,
+    Range,
+    Reading,
+    as_band,
+    as_flag,
+    as_frequencies,
+    as_internal,
+    as_reading,
+    as_tol,
+)
 from synth.report.circuit import describe, inventory
 from synth.report.fit import describe_scope
 from synth.report.phrases import error_figures, labelled, plural
@@ -36,6 +52,7 @@ if TYPE_CHECKING:
     import skrf
 
 _MISMATCH = 0.1  # an rms error that no one would call a fit
+_VIEW, _VIEW_POINTS = (1e3, 1e11), 161  # in hertz: where a model is drawn if there is no data
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +126,56 @@ class Check:
     @property
     def ok(self) -> bool:
         """Tell whether the model is passive and has a DC operating point, and is as close as was asked, if it was."""
-        return self.passive and self.dc.healthy and self.met is not False
+        return self._is_safe and self.met is not False
+
+    def at(self, frequencies: Quantity | Iterable[Quantity]) -> tuple[Spot, ...]:
+        """Return the figures that suit the part, such as L and Q, at each frequency: of the model, and of the data."""
+        asked = as_frequencies(frequencies)
+        check_spots(asked)
+        with single_threaded():
+            if against := self._against:
+                band = float(against.data.hertz[0]), float(against.data.hertz[-1])
+                return read_spots(self.circuit, asked, band, against.goal.part, against.data)
+            hertz = _choose_view(self.circuit)
+            part = default_goal(Sweep(hertz, scattering(self.circuit, hertz))).part
+            return read_spots(self.circuit, asked, (0, math.inf), part, None)
+
+    def to_html(self) -> str:
+        """Return one self-contained page with the findings, and the curves of the model beside those of the data."""
+        from synth.report.check_page import render_check_page
+        from synth.report.panels import Comparison
+
+        rows, against = self._tabulate(), self._against
+        if against:
+            both = Comparison(self.circuit, against.data.hertz, against.data, goal=against.goal)
+        else:
+            both = Comparison(self.circuit, _choose_view(self.circuit), None)
+        return render_check_page(
+            f"{self._name} against {against.name}" if against else self._name,
+            both,
+            self.passivity,
+            rows,
+            met=self.met,
+            is_safe=self._is_safe,
+            is_far=self._is_far,
+            is_plain=self._is_plain,
+            is_held=bool(against and against.is_held),
+            sha256=against.sha256 if against else "",
+        )
 
     def __str__(self) -> str:
+        return f"{describe(self.circuit)}\n\n{labelled(self._tabulate())}"
+
+    @property
+    def _is_safe(self) -> bool:
+        return self.passive and self.dc.healthy
+
+    @property
+    def _is_far(self) -> bool:
+        return bool(self.errors and self.errors.rms > _MISMATCH) if self.met is None else not self.met
+
+    def _tabulate(self) -> list[tuple[str, str]]:
+        """Return the labelled rows that the text and the page share. The verdict is the last."""
         rows = [("Elements", inventory(self.circuit))]
         rows += [("Error", error_figures(self.errors, self.component))] if self.errors else []
         rows += [("Worst curve", describe_worst_curve(self.errors))] if self.errors and self.errors.curves else []
@@ -120,11 +184,9 @@ class Check:
         rows += [("Note", note) for note in self.notes]
         if self._against and self.met is not None:
             rows += [("Goal", f"{'met' if self.met else 'MISSED'} {self._against.asked}")]
-        is_far = bool(self.errors and self.errors.rms > _MISMATCH) if self.met is None else not self.met
-        safety = "safe to simulate" if self.passive and self.dc.healthy else "NOT safe to simulate"
+        safety = "safe to simulate" if self._is_safe else "NOT safe to simulate"
         safety += "" if self._is_plain else ", as it was read: see the notes"
-        rows += [("Verdict", safety + ("; it does NOT match the data" if is_far else ""))]
-        return f"{describe(self.circuit)}\n\n{labelled(rows)}"
+        return [*rows, ("Verdict", safety + ("; it does NOT match the data" if self._is_far else ""))]
 
 
 def check(
@@ -208,7 +270,7 @@ def check(
     if isinstance(model, str | os.PathLike):
         part = read_part(model, subckt, ports=source.sweep.ports if source else None)
         name, circuit, notes = os.fspath(model), part.circuit, part.notes
-        title = f"{part.name} in {Path(model).name}"
+        title = Path(name).name if part.name == Path(name).stem else f"{part.name} in {Path(name).name}"
     elif subckt is not None:
         raise InputError(f"neither the model nor the data is a netlist with the subcircuit {subckt!r}")
     elif isinstance(model, Circuit | Result):
@@ -236,6 +298,14 @@ def check(
     with _solving(name):
         between = _measure(alone, probed, limit, is_held=is_held)
     return found if between.met else between
+
+
+def _choose_view(circuit: Circuit) -> Reals:
+    """Return the frequencies on which a model is drawn without data: round its resonances, if they can be found."""
+    try:
+        return choose_points(circuit, *_VIEW)
+    except SynthError:
+        return np.geomspace(*_VIEW, _VIEW_POINTS)
 
 
 @contextmanager

@@ -7,8 +7,11 @@ from typer import Argument, Option
 
 import synth
 from synth.cli import reading
-from synth.cli.console import Status, show
+from synth.cli.console import Status
+from synth.cli.handover import At
+from synth.cli.outputs import STANDARD_OUTPUT, check_formats, deliver_all
 from synth.cli.subjects import Subckt
+from synth.io.writing import check_writable
 
 
 def check(
@@ -28,12 +31,21 @@ def check(
     tol: Annotated[str | None, Option(metavar="X", help="Fail if the rms error in S is above X.")] = None,
     goal: Annotated[bool, Option("--goal", help="Fail if the model misses the default goal of synth fit.")] = False,
     subckt: Subckt = None,
+    at: At = None,
+    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a page with the curves.")] = None,
 ) -> Status:
     """Check a model's passivity, DC health and error.
 
     Exit status: 0 if it is passive and has a DC operating point, 1 if not, 2 for bad input. The error against DATA is
     reported, and changes the status only with --tol or --goal.
     """
+    inputs = [Path(path) for path in (model, data, open, short, thru) if path]
+    if report and report not in STANDARD_OUTPUT:
+        from synth.io.spice_includes import find_included  # which loads numpy
+
+        inputs += [included for path in inputs for included in find_included(path)]
+        check_writable([report], inputs)
+        check_formats(html=report)
     findings = synth.check(
         model,
         data,
@@ -52,5 +64,10 @@ def check(
         goal=goal,
         subckt=subckt,
     )
-    show(str(findings))
+    text = str(findings)
+    if at is not None:
+        from synth.report.spots import format_spots
+
+        text += f"\n\n{format_spots(findings.at(at))}"
+    deliver_all(text, {report: findings.to_html()} if report else {}, inputs)
     return Status.OK if findings.ok else Status.MISSED

@@ -20,7 +20,7 @@ from synth.api.batch.summary import LibraryRow
 from synth.io.touchstone import format_touchstone
 from synth.sweep import Sweep
 
-ODD = "a #1?%20 \"it's\" <img src=x onerror=alert(1)>\n\\:\u00b5"
+ODD = 'a #1?%20 "it\'s" <img src=x onerror=alert(1)>\n\\:\u00b5'
 FOLDER = "out #?%41 \u00e9"
 OMEGA = 2j * math.pi * HERTZ
 OPTIONS = {"method": "branch", "max_elements": 2, "jobs": 1}

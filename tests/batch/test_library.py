@@ -143,9 +143,7 @@ def test_names_are_unique_and_do_not_depend_on_order():
     assert set(find_parts([Path("alone-1.s2p"), *reversed(paths)], "spice")) == set(parts)
 
 
-@pytest.mark.parametrize(
-    "text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r=1", " =1", "a\n=1", "a;=1", 'a",=1']
-)
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r=1", " =1", "a\n=1", "a;=1", 'a",=1'])
 def test_text_is_never_a_formula(text):
     rows = [LibraryRow(text, "failed", message=text)]
     _, cells = csv.reader(io.StringIO(format_csv(rows)))
