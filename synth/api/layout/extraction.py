@@ -141,7 +141,6 @@ class Extraction(Handover):
             self.passivity,
             self._rows(),
             self.figures,
-            netlist=Netlist(f"{PurePath(self.name).stem}.cir", self.to_spice()),
             plan=partial(geometry, self.solver.layout, self.nodes),
             places=[(place.name, describe_place(place)) for place in self.nodes],
             roles=self.roles,
