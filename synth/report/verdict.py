@@ -38,7 +38,7 @@ def describe_worst_curve(errors: Errors) -> str:
     state = (
         f"holds, with a ratio of {abs(worst.ratio):.2f}"
         if worst.ratio <= 1
-        else f"MISSES, with a ratio of {_format_ratio(worst.ratio)}"
+        else f"MISSES, with a ratio of {format_ratio(worst.ratio)}"
     )
     return f"{describe_curve(worst)}. It {state}" + (f". Also missed: {listed(missed)}" if missed else "")
 
@@ -79,12 +79,12 @@ def cautions(errors: Errors) -> Iterator[str]:
         yield f"The model is wrong at DC: {describe_path(wrong[0])}."
 
 
-def _format_ratio(ratio: float) -> str:
+def format_ratio(ratio: float) -> str:
     return f"{ratio:.3g}" if ratio < 999 else "over 1,000"
 
 
 def _format_ohms(value: float) -> str:
-    return "open" if value == math.inf else "short" if value < 1e-9 else format_quantity(value, "ohm", 3)
+    return "open" if value == math.inf else "short" if abs(value) < 1e-9 else format_quantity(value, "ohm", 3)
 
 
 def _format_value(value: float, unit: str, digits: int) -> str:
