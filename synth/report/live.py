@@ -32,7 +32,7 @@ def read_scripts() -> list[str]:
 def choose_sizes(found: Collection[int], both: Comparison) -> list[int]:
     """Choose the other sizes that the page can afford: the nearest to its own, and then a spread of the rest."""
     own, ports, points = both.circuit.size, both.model.ports, len(both.hertz)
-    work = max(points, MOST_POINTS) * (own + ports + 40) ** 2  # even the smallest circuit has its curves read
+    work = max(points, MOST_POINTS) * (own + ports + 100) ** 2  # even the smallest circuit has its curves read
     room = _MOST_VALUES / (ports * (ports + 1) / 2 * min(points, _FEWEST_POINTS)) - 2
     # Thinned curves keep other points at each size, and so cannot share their frequencies, data and corridors.
     curves = min(len(both.goal.curves), MOST_CURVES) if both.goal else 0
