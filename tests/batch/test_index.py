@@ -15,6 +15,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
 from synth import fit_library
+from synth.api.batch import library, task
 from synth.api.batch.index import find_way, format_index
 from synth.api.batch.summary import LibraryRow
 from synth.io.touchstone import format_touchstone
@@ -36,7 +37,10 @@ def index(tmp_path_factory):
     for name, z in parts.items():
         (home / "in" / f"{name}.s2p").write_text(format_touchstone(Sweep(HERTZ, series(z))))
     (home / "in" / "cut.s2p").write_text("# GHz S RI R 50\n1 0.5\n")
-    fit_library(home / "in", home / FOLDER, report=home / "pages" / "index.html", **OPTIONS)
+    with pytest.MonkeyPatch.context() as patch:  # for speed: no worker is started, and no picture drawn
+        patch.setattr(library, "_run", lambda tasks, keep, **_: [keep(each, task.run(each)) for each in tasks])
+        patch.setattr("synth.report.page._draw_stills", lambda *_: {})
+        fit_library(home / "in", home / FOLDER, report=home / "pages" / "index.html", **OPTIONS)
     return home / "pages" / "index.html"
 
 
@@ -47,8 +51,8 @@ def browser():
 
 
 def shown(browser):
-    rows = browser.find_elements(By.CSS_SELECTOR, "#parts tbody")
-    return {re.search(r"/in/(\w+)", row.text)[1]: row.text for row in rows if row.is_displayed()}
+    script = "return [...document.querySelectorAll('tbody')].filter(e => e.offsetHeight).map(e => e.innerText)"
+    return {re.search(r"/in/(\w+)", text)[1]: text for text in browser.execute_script(script)}
 
 
 def follow(page, link):
