@@ -33,7 +33,8 @@ def find_way(folder: Path, index: Path) -> str:
     must hold both from the page's given place and from its real one. Failing that, the link is absolute.
     """
     starts = (Path(os.path.abspath(index)).parent, index.resolve().parent)  # noqa: PTH100 (keeps the links)
-    for start, end in zip(starts, (os.path.abspath(folder), folder.resolve()), strict=True):  # noqa: PTH100
+    ends = (Path(os.path.abspath(folder)), folder.resolve())  # noqa: PTH100
+    for start, end in zip(starts, ends, strict=True):
         with suppress(ValueError):  # they are on two drives
             way = Path(os.path.relpath(end, start))
             if all(Path(os.path.normpath(place / way)).resolve() == folder.resolve() for place in starts):
