@@ -202,10 +202,10 @@ def _fit_one(
     data: Path, request: handover.Request, json: Path | None, report: Path | None, options: dict[str, Any]
 ) -> Status:
     from synth.api.fit import count_pins
-    from synth.io.netlist_sweep import list_included
+    from synth.io.spice_includes import find_included
 
     inputs = [data, *(Path(options[name]) for name in ("topology", "family", "open", "short", "thru") if options[name])]
-    inputs += list_included(inputs)
+    inputs += [included for path in inputs for included in find_included(path)]
     request.check(inputs, [json, report])
     check_formats(json=json, html=report)
     if request.needs_ports and (counted := count_pins(data, **options)):

@@ -40,13 +40,13 @@ def reduce(
 
     Exit status: 0 if it was reduced, 1 if it was written but misses --tol, 2 for bad input.
     """
-    from synth.io.netlist_sweep import list_included
+    from synth.io.spice_includes import find_included
     from synth.io.spice_reader import read_part
 
     if name is None and output and output != Path("-"):
         name = subcircuit_name(output.stem, dialect)
     request = handover.Request(output, dialect, name, pins, symbol, testbench, touchstone, at)
-    inputs = [netlist, *list_included([netlist])]
+    inputs = [netlist, *find_included(netlist)]
     request.check(inputs)
     if request.needs_ports and netlist.is_file():
         request.check_ports(len(read_part(netlist, subckt).circuit.ports))

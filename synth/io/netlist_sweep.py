@@ -10,8 +10,7 @@ import math
 import os
 import re
 import string
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +23,7 @@ from synth.circuit.windows import REACH, windows
 from synth.errors import InputError, SynthError
 from synth.io.spice_library import is_encrypted
 from synth.io.spice_reader import Netlist, parse_part
-from synth.io.text import PathName, decode, read_bytes, read_text
+from synth.io.text import PathName, decode, read_bytes
 from synth.io.touchstone import MAX_HERTZ, Source
 from synth.sweep import Sweep, laplace
 
@@ -44,7 +43,6 @@ _DIGITS = 12  # of a frequency, so that the last bits of an eigenvalue do not mo
 _PROBE_STEP = 0.05  # relative; a resonance of a model that is narrower gets points of its own
 _BATCH = 64
 _HEAD_BYTES = 2**16
-_INCLUDE = re.compile(r"""^[ \t]*\.(?:inc\w*|lib)[ \t]+(?:"(.+?)"|'(.+?)'|([^\s;]+))""", re.IGNORECASE | re.MULTILINE)
 _SUBCKT = re.compile(r"^[ \t]*\.subckt\s", re.IGNORECASE | re.MULTILINE)
 
 
@@ -74,21 +72,6 @@ def read_head(path: Path) -> str:
             return decode(file.read(_HEAD_BYTES))
     except (OSError, InputError):
         return ""
-
-
-def list_included(paths: Iterable[Path]) -> list[Path]:
-    """List the files that these netlists include, at any depth. They are not solved, but no output may replace one."""
-    waiting, found = [path for path in paths if is_netlist(path)], dict[str, Path]()
-    while waiting:
-        path = waiting.pop()
-        with suppress(InputError):
-            for match in _INCLUDE.finditer(read_text(path) if path.is_file() else ""):
-                name = next(filter(None, match.groups()))
-                for place in (path.parent / name, Path(name)):  # simulators differ in where they look
-                    if os.path.isfile(place) and (real := os.path.realpath(place)) not in found:  # noqa: PTH113
-                        found[real] = place
-                        waiting.append(place)
-    return list(found.values())
 
 
 def sweep_netlist(

@@ -23,7 +23,7 @@ from synth.api.batch.summary import LibraryRow, format_csv, format_json
 from synth.api.batch.task import STANDARDS, Outcome, Recipe, Task
 from synth.errors import InputError
 from synth.io.dialects import as_dialect
-from synth.io.netlist_sweep import list_included
+from synth.io.spice_includes import find_included
 from synth.io.spice_names import Pins, as_pins
 from synth.io.text import PathName
 from synth.io.writing import check_writable, remove_drafts, write_files
@@ -190,7 +190,7 @@ def _prepare_folder(folder: Path, tasks: list[Task], extras: list[Path]) -> Iter
         except OSError as error:
             raise InputError(f"cannot use {folder} as a folder: {str(error.strerror).lower()}") from None
         inputs = list(dict.fromkeys([*recipe.files.values(), *(task.path for task in tasks)]))
-        check_writable(paths, inputs + list_included(inputs))
+        check_writable(paths, inputs + [included for path in inputs for included in find_included(path)])
         yield
     finally:
         for path in missing:
