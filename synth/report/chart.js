@@ -98,7 +98,8 @@ class Card {
       axis.formatter.format_graphics = Bokeh.TickFormatter.prototype.format_graphics; // without powers of ten
     }
     for (const [axis, isLog] of [[across, chart.is_log_x], [up, chart.is_log_y]]) {
-      const linear = new Bokeh.BasicTicker({ desired_num_ticks: 5, min_interval: axis === across && chart.across === "Elements" ? 1 : 0 });
+      const min_interval = axis === across && chart.across === "Elements" ? 1 : 0;
+      const linear = new Bokeh.BasicTicker({ desired_num_ticks: 5, min_interval });
       axis.ticker.get_ticks = (...view) => isLog && findLogTicks(...view) || linear.get_ticks(...view);
     }
     across.setv({ axis_label: chart.across, axis_label_text_font_style: "normal", axis_label_text_font_size: "11px" });
@@ -169,7 +170,8 @@ class Card {
       if (k >= 0 && !Number.isNaN(trace.y[k])) found.push({ ...trace, x: trace.x[k], y: trace.y[k] });
     }
     const write = (y) => chart.has_prefixes ? formatPrefixed(y, chart.unit) : `${formatNumber(y)} ${chart.unit}`.trim();
-    const spans = found.map(({ name, x, y, colour }) => makeSpan(`${name} ${chart.across ? write(y) : impedance(x, y)}`, colour));
+    const describe = ({ name, x, y }) => `${name} ${chart.across ? write(y) : formatImpedance(x, y)}`;
+    const spans = found.map((point) => makeSpan(describe(point), point.colour));
     const k = chart.corridor?.x.indexOf(at) ?? -1;
     if (k >= 0) {
       const low = chart.corridor.low[k], high = chart.corridor.high[k];
@@ -255,7 +257,8 @@ class Card {
 }
 
 // Write a reflection at 50 ohm as an impedance.
-function impedance(re, im) {
+function formatImpedance(re, im) {
   const scale = 50 / ((1 - re) ** 2 + im ** 2), r = scale * (1 - re ** 2 - im ** 2), x = scale * 2 * im;
-  return Number.isFinite(r) ? `${formatNumber(r, 4)} ${x < 0 ? "\u2212" : "+"} j${formatNumber(Math.abs(x), 4)} \u03a9` : "open";
+  if (!Number.isFinite(r)) return "open";
+  return `${formatNumber(r, 4)} ${x < 0 ? "\u2212" : "+"} j${formatNumber(Math.abs(x), 4)} \u03a9`;
 }

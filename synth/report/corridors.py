@@ -6,6 +6,7 @@ from synth.arrays import Reals
 from synth.goal.curves import Curve, CurveError
 from synth.report.chart import MISSED, Chart, Corridor, Trace, thin
 from synth.report.panels import Comparison
+from synth.report.verdict import format_ratio
 
 MOST_CURVES = 36
 _UNITS = {"ohm": "\u03a9", "deg": "\u00b0"}
@@ -52,14 +53,9 @@ def _make_chart(both: Comparison, curve: Curve, error: CurveError) -> Chart:
         is_log_y=is_logarithmic,
         limits=limits,
         corridor=Corridor(hertz, low, high),
-        remark=f"{'MISSES' if is_missed else 'holds'}: {_format_ratio(error.ratio)}",
+        remark=f"MISSES: {format_ratio(max(error.ratio, 1.01))}" if is_missed else f"holds: {error.ratio:.2g}",
         is_missed=is_missed,
     )
-
-
-def _format_ratio(ratio: float) -> str:
-    """A curve that only just misses must not show as 1."""
-    return f"{max(ratio, 1.01):.2f}" if 1 < ratio < 1.1 else f"{ratio:.0f}" if 99 < ratio < 1e4 else f"{ratio:.2g}"
 
 
 def _choose_limits(data: Reals, model: Reals, high: Reals, low: Reals, is_logarithmic: bool) -> tuple[float, float]:

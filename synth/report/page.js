@@ -2,7 +2,8 @@
 "use strict";
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const [controls, slider, verdict, chooser, saver] = ["controls", "size", "verdict", "entry", "save"].map((id) => document.getElementById(id));
+const [controls, slider, verdict, chooser, saver] =
+  ["controls", "size", "verdict", "entry", "save"].map((id) => document.getElementById(id));
 const main = document.querySelector("main");
 const verdicts = document.querySelectorAll("template.verdict");
 const bodies = [main.cloneNode(true), ...Array.from(document.querySelectorAll("template.body"), (body) => body.content)];
@@ -17,7 +18,8 @@ function unpack(place) {
 
 function traceEntry(kind, entry, colour) {
   const own = entry.models[shown.index];
-  const [data, model] = [entry.data, own].map((s) => s && { hertz: unpack(s.hertz), re: unpack(s.s[0]), im: unpack(s.s[1]) });
+  const unpackSweep = ({ hertz, s }) => ({ hertz: unpack(hertz), re: unpack(s[0]), im: unpack(s[1]) });
+  const data = entry.data && unpackSweep(entry.data), model = unpackSweep(own);
   if (kind === "error") {
     if (!data) return [];
     const misfit = own.error !== null ? unpack(own.error) : data.hertz.map((hertz, k) => {
@@ -25,7 +27,8 @@ function traceEntry(kind, entry, colour) {
       return Math.hypot(model.re[n] - data.re[k], model.im[n] - data.im[k]);
     });
     const style = DATA.data_style === "dots" ? "joined" : "model";
-    return [{ style, colour, x: data.hertz, y: misfit.map((y) => Math.max(y, 1e-16)), name: entry.label, label: entry.label }];
+    const y = misfit.map((error) => Math.max(error, 1e-16));
+    return [{ style, colour, x: data.hertz, y, name: entry.label, label: entry.label }];
   }
   if (kind === "smith" && !entry.is_reflection) return [];
   const read = ({ hertz, re, im }) => {
@@ -40,13 +43,15 @@ function traceEntry(kind, entry, colour) {
 }
 
 function breakAtWraps(hertz, degrees) {
-  const broken = (values) => [...values].flatMap((value, k) => Math.abs(degrees[k] - degrees[k - 1]) > 300 ? [NaN, value] : [value]);
+  const wraps = (k) => Math.abs(degrees[k] - degrees[k - 1]) > 300;
+  const broken = (values) => [...values].flatMap((value, k) => wraps(k) ? [NaN, value] : [value]);
   return { x: broken(hertz), y: broken(degrees) };
 }
 
 function unpackChart(chart) {
   const traces = chart.traces.map((trace) => ({ ...trace, x: unpack(trace.x), y: unpack(trace.y) }));
-  const corridor = chart.corridor && Object.fromEntries(Object.entries(chart.corridor).map(([key, place]) => [key, unpack(place)]));
+  const edges = chart.corridor;
+  const corridor = edges && { x: unpack(edges.x), low: unpack(edges.low), high: unpack(edges.high) };
   if (!chart.of_entries) return { ...chart, traces, corridor };
   const entries = chooser.value ? [chooser.value] : shown.overview;
   const own = entries.flatMap((place, k) => traceEntry(chart.of_entries, DATA.entries[place], DATA.colours[k]));
