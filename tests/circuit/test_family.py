@@ -27,7 +27,7 @@ def test_a_shipped_family_is_sound_and_listed_and_gives_each_element_a_role(name
     texts = [*family.branches.values(), *family.leads.values(), *family.couplings]
     texts += [text for key, text in family.rule.items() if key != "resonator"]
     assert {name for text in texts for name in re.findall(r"[\w{}]+", text)} == set(family.roles)
-    assert family.parts and f"`{name}`" in (ROOT / "docs" / "families.md").read_text()
+    assert family.parts and f"`{name}`" in (ROOT / "docs" / "circuits.md").read_text()
 
 
 def test_a_ladder_of_its_backbone_alone_has_no_feeds_and_no_ground_lead():

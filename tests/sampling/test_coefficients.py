@@ -14,7 +14,7 @@ from synth.io.touchstone import load
 
 @pytest.fixture(scope="module")
 def evaluate():
-    (code,) = re.findall(r"```python\n(import json.*?)\nrecord = ", (ROOT / "docs/sampling.md").read_text(), re.DOTALL)
+    (code,) = re.findall(r"```python\n(import json.*?)\nrecord = ", (ROOT / "docs/files.md").read_text(), re.DOTALL)
     exec(code, manual := {})
 
     def at(text, hertz):
