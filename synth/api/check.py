@@ -8,13 +8,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 
+from synth.api.box_check import ONE_WAY, choose_goal, is_one_way, measure_box, read_box_spots
 from synth.arrays import Reals
 from synth.auditing.between import Added, sweep_between
 from synth.circuit.analysis import scattering
+from synth.circuit.black_box import BlackBox
+from synth.circuit.box_safety import Unproved, box_health, box_passivity
 from synth.circuit.dc import DcHealth, dc_health
 from synth.circuit.graph import Circuit
 from synth.circuit.passivity import Passivity, passivity
@@ -25,7 +28,7 @@ from synth.goal.spots import Spot, check_spots, read_spots
 from synth.io.couplings import note_missing_pair
 from synth.io.netlist_sweep import choose_points, is_netlist
 from synth.io.source import Prepared, narrow, read_source
-from synth.io.spice_reader import read_part, share_choice
+from synth.io.spice_reader import read_model, share_choice
 from synth.io.text import PathName
 from synth.optimise.internal import Tapped
 from synth.optimise.threads import single_threaded
@@ -41,6 +44,7 @@ from synth.options import (
     as_reading,
     as_tol,
 )
+from synth.report.black_box import count_lines, describe_box
 from synth.report.circuit import describe, inventory
 from synth.report.fit import describe_scope
 from synth.report.phrases import error_figures, labelled, plural
@@ -74,7 +78,8 @@ class Check:
     Attributes
     ----------
     circuit
-        The circuit that was checked.
+        The circuit that was checked. With controlled sources it is a black box, which has `ports`, a `size` and
+        `scattering(hertz)`, and which no other function takes.
     passivity
         The verdict on passivity, with its evidence.
     dc
@@ -97,7 +102,7 @@ class Check:
     (True, True, (), None)
     """
 
-    circuit: Circuit
+    circuit: Circuit | BlackBox
     passivity: Passivity
     dc: DcHealth
     errors: Errors | None = None
@@ -133,23 +138,29 @@ class Check:
         asked = as_frequencies(frequencies)
         check_spots(asked)
         with single_threaded():
+            model = self.circuit
             if against := self._against:
-                band = float(against.data.hertz[0]), float(against.data.hertz[-1])
-                return read_spots(self.circuit, asked, band, against.goal.part, against.data)
-            hertz = _choose_view(self.circuit)
-            part = default_goal(Sweep(hertz, scattering(self.circuit, hertz))).part
-            return read_spots(self.circuit, asked, (0, math.inf), part, None)
+                data, part = against.data, against.goal.part
+                band = float(data.hertz[0]), float(data.hertz[-1])
+            else:
+                data, band, hertz = None, (0, math.inf), _choose_view(model)
+                if isinstance(model, BlackBox):
+                    part = choose_goal(Sweep(hertz, model.scattering(hertz))).part
+                else:
+                    part = default_goal(Sweep(hertz, scattering(model, hertz))).part
+            if isinstance(model, BlackBox):
+                return read_box_spots(model, asked, band, part, data)
+            return read_spots(model, asked, band, part, data)
 
     def to_html(self) -> str:
         """Return one self-contained page with the findings, and the curves of the model beside those of the data."""
-        from synth.report.check_page import render_check_page
-        from synth.report.panels import Comparison
+        from synth.report.check_page import compare, render_check_page
 
         rows, against = self._tabulate(), self._against
         if against:
-            both = Comparison(self.circuit, against.data.hertz, against.data, goal=against.goal)
+            both = compare(self.circuit, against.data.hertz, against.data, against.goal)
         else:
-            both = Comparison(self.circuit, _choose_view(self.circuit), None)
+            both = compare(self.circuit, _choose_view(self.circuit), None, None)
         return render_check_page(
             f"{self._name} against {against.name}" if against else self._name,
             both,
@@ -157,6 +168,7 @@ class Check:
             rows,
             met=self.met,
             is_safe=self._is_safe,
+            is_open=self._is_open,
             is_far=self._is_far,
             is_plain=self._is_plain,
             is_held=bool(against and against.is_held),
@@ -164,11 +176,19 @@ class Check:
         )
 
     def __str__(self) -> str:
-        return f"{describe(self.circuit)}\n\n{labelled(self._tabulate())}"
+        model = self.circuit
+        return (
+            f"{describe_box(model) if isinstance(model, BlackBox) else describe(model)}\n\n{labelled(self._tabulate())}"
+        )
 
     @property
     def _is_safe(self) -> bool:
         return self.passive and self.dc.healthy
+
+    @property
+    def _is_open(self) -> bool:
+        """Tell whether safety was neither proved nor disproved."""
+        return isinstance(self.passivity, Unproved) and self.dc.healthy
 
     @property
     def _is_far(self) -> bool:
@@ -176,7 +196,8 @@ class Check:
 
     def _tabulate(self) -> list[tuple[str, str]]:
         """Return the labelled rows that the text and the page share. The verdict is the last."""
-        rows = [("Elements", inventory(self.circuit))]
+        model = self.circuit
+        rows = [("Elements", count_lines(model) if isinstance(model, BlackBox) else inventory(model))]
         rows += [("Error", error_figures(self.errors, self.component))] if self.errors else []
         rows += [("Worst curve", describe_worst_curve(self.errors))] if self.errors and self.errors.curves else []
         rows += [("At DC", describe_paths(self.errors.dc))] if self.errors and self.errors.dc else []
@@ -184,7 +205,7 @@ class Check:
         rows += [("Note", note) for note in self.notes]
         if self._against and self.met is not None:
             rows += [("Goal", f"{'met' if self.met else 'MISSED'} {self._against.asked}")]
-        safety = "safe to simulate" if self._is_safe else "NOT safe to simulate"
+        safety = "safe to simulate" if self._is_safe else f"NOT {'proved ' if self._is_open else ''}safe to simulate"
         safety += "" if self._is_plain else ", as it was read: see the notes"
         return [*rows, ("Verdict", safety + ("; it does NOT match the data" if self._is_far else ""))]
 
@@ -213,7 +234,7 @@ def check(
     Parameters
     ----------
     model
-        A SPICE file with a subcircuit, a Circuit or a Result.
+        A SPICE file with a subcircuit, which may hold linear controlled sources; a Circuit or a Result.
     data
         A Touchstone file, a table from an instrument or a simulator, or a scikit-rf Network.
     internal
@@ -268,9 +289,9 @@ def check(
     if taps := () if internal is None else as_internal(internal):
         source = _open_ports(source, taps)
     if isinstance(model, str | os.PathLike):
-        part = read_part(model, subckt, ports=source.sweep.ports if source else None)
-        name, circuit, notes = os.fspath(model), part.circuit, part.notes
-        title = Path(name).name if part.name == Path(name).stem else f"{part.name} in {Path(name).name}"
+        name = os.fspath(model)
+        part, circuit, notes = read_model(model, subckt, ports=source.sweep.ports if source else None)
+        title = Path(name).name if part == Path(name).stem else f"{part} in {Path(name).name}"
     elif subckt is not None:
         raise InputError(f"neither the model nor the data is a netlist with the subcircuit {subckt!r}")
     elif isinstance(model, Circuit | Result):
@@ -288,19 +309,28 @@ def check(
         return _read_band(data, replace(reading, added=added), span).sweep
 
     with _solving(name):
-        notes = (*notes, *note_missing_pair(circuit))
-        alone = Check(circuit, passivity(circuit), dc_health(circuit), notes=notes, _is_plain=not notes, _name=title)
+        alone = _inspect(circuit, notes, title)
         found = _measure(alone, source, limit, is_held=is_held) if source else alone
     if not (found.met and source and source.netlist):
         return found
     with within(name):  # a netlist is known everywhere, and the model may have resonances between the points
-        probed = replace(source, sweep=sweep_between(circuit, source.sweep.hertz, reading, taps, sweep_at))
+        probed_model = cast(Circuit, circuit)  # only its poles are asked for, and a black box has those too
+        probed = replace(source, sweep=sweep_between(probed_model, source.sweep.hertz, reading, taps, sweep_at))
     with _solving(name):
         between = _measure(alone, probed, limit, is_held=is_held)
     return found if between.met else between
 
 
-def _choose_view(circuit: Circuit) -> Reals:
+def _inspect(model: Circuit | BlackBox, notes: tuple[str, ...], title: str) -> Check:
+    """Return the findings that need no data."""
+    if isinstance(model, BlackBox):
+        notes, verdicts = (*notes, *note_missing_pair(model.deck.circuit)), (box_passivity(model), box_health(model))
+    else:
+        notes, verdicts = (*notes, *note_missing_pair(model)), (passivity(model), dc_health(model))
+    return Check(model, *verdicts, notes=notes, _is_plain=not notes, _name=title)
+
+
+def _choose_view(circuit: Circuit | BlackBox) -> Reals:
     """Return the frequencies on which a model is drawn without data: round its resonances, if they can be found."""
     try:
         return choose_points(circuit, *_VIEW)
@@ -347,8 +377,12 @@ def _open_ports(source: Prepared | None, internal: tuple[int, ...]) -> Prepared:
 def _measure(found: Check, source: Prepared, tol: float | None, *, is_held: bool) -> Check:
     """Add to the findings on a circuit how close it is to the data."""
     data, assumed = complete_entries(source.sweep)
-    goal = default_goal(data)
-    errors = goal.measure_circuit(found.circuit, data)
+    if isinstance(found.circuit, BlackBox):
+        goal, assumed = choose_goal(data), (*assumed, *([ONE_WAY] if is_one_way(data) else []))
+        errors = measure_box(found.circuit, data, goal)
+    else:
+        goal = default_goal(data)
+        errors = goal.measure_circuit(found.circuit, data)
     verdicts = {f"rms {tol:.3g} in S": errors.rms <= tol} if tol else {}
     if is_held:
         verdicts[f"rms {goal.tol:.3g} in S, every curve in its corridor, DC"] = goal.allows(errors)

@@ -15,7 +15,7 @@ from synth.io.writing import check_writable
 
 
 def check(
-    model: Annotated[Path, Argument(metavar="MODEL", help="A SPICE file with a subcircuit of R, L, C and K.")],
+    model: Annotated[Path, Argument(metavar="MODEL", help="A SPICE file with a linear subcircuit.")],
     data: Annotated[Path | None, Argument(metavar="DATA", help="Data or a netlist to measure it against.")] = None,
     internal: Annotated[str | None, Option(metavar="P1,P2,..", help="Leave these ports of the data open.")] = None,
     ports: reading.Ports = None,
@@ -36,8 +36,8 @@ def check(
 ) -> Status:
     """Check a model's passivity, DC health and error.
 
-    Exit status: 0 if it is passive and has a DC operating point, 1 if not, 2 for bad input. The error against DATA is
-    reported, and changes the status only with --tol or --goal.
+    Exit status: 0 if it is proved passive and has a DC operating point, 1 if not, 2 for bad input. The error against
+    DATA is reported, and changes the status only with --tol or --goal.
     """
     inputs = [Path(path) for path in (model, data, open, short, thru) if path]
     if report and report not in STANDARD_OUTPUT:

@@ -18,6 +18,8 @@ import numpy as np
 
 from synth.arrays import Complexes, Reals
 from synth.circuit.analysis import Equations, numbers, scattering
+from synth.circuit.black_box import BlackBox
+from synth.circuit.box_safety import find_poles
 from synth.circuit.graph import GROUND, Circuit, Kind
 from synth.circuit.windows import REACH, windows
 from synth.errors import InputError, SynthError
@@ -94,7 +96,7 @@ def sweep_netlist(
     return Swept(sweep, Path(path).name, hashlib.sha256(raw).hexdigest(), netlist.notes, netlist)
 
 
-def choose_points(circuit: Circuit, low: float, high: float) -> Reals:
+def choose_points(circuit: Circuit | BlackBox, low: float, high: float) -> Reals:
     """Return rising frequencies from `low` to `high`, between which the circuit's response is nearly straight."""
     if len(circuit.ports) > MAX_PORTS:
         raise InputError(f"it has {len(circuit.ports)} ports, and the limit for a sweep is {MAX_PORTS}")
@@ -107,23 +109,29 @@ def choose_points(circuit: Circuit, low: float, high: float) -> Reals:
     return hertz if low else np.append(0.0, hertz)
 
 
-def _find_resonant_points(circuit: Circuit, low: float, high: float, step: float) -> Reals:
-    """Return points in the band that close in on each pole which is sharper than a relative `step`."""
+def _list_poles(circuit: Circuit | BlackBox, low: float, high: float) -> list[complex]:
+    """Return the poles in hertz: at least those in the band."""
+    if isinstance(circuit, BlackBox):
+        return list(find_poles(circuit) / (2 * np.pi))
     if (unknowns := len(circuit.nodes) + len(circuit.of_kind(Kind.L))) > MAX_UNKNOWNS:
         raise InputError(
             f"it has {unknowns:,} nodes and inductors, and the limit for a sweep is {MAX_UNKNOWNS:,}:"
             " shrink it with synth reduce first"
         )
     if not circuit.of_kind(Kind.L, Kind.C):
-        return np.zeros(0)
+        return []
     try:
         with np.errstate(all="ignore"):
             near = [x for x in windows(circuit) if low / 2 / REACH < x.centre / (2 * np.pi) < 2 * high * REACH]
-            poles = [pole * window.centre / (2 * np.pi) for window in near for pole in window.poles]
+            return [pole * window.centre / (2 * np.pi) for window in near for pole in window.poles]
     except np.linalg.LinAlgError:
         raise InputError("its resonances cannot be found, as its equations are singular") from None
+
+
+def _find_resonant_points(circuit: Circuit | BlackBox, low: float, high: float, step: float) -> Reals:
+    """Return points in the band that close in on each pole which is sharper than a relative `step`."""
     points = [np.zeros(0)]
-    for pole in poles:
+    for pole in _list_poles(circuit, low, high):
         if abs(pole.real) < 4 * step * pole.imag:
             width = max(abs(pole.real) / pole.imag, _NARROWEST)
             offsets = width / 4 * 2.0 ** np.arange(math.ceil(math.log2(max(16 * step / width, 2))))
@@ -132,8 +140,10 @@ def _find_resonant_points(circuit: Circuit, low: float, high: float, step: float
     return found[(found > low) & (found < high)]
 
 
-def solve_at(circuit: Circuit, hertz: Reals) -> Complexes:
+def solve_at(circuit: Circuit | BlackBox, hertz: Reals) -> Complexes:
     """Return S by a direct solve at each point. A sum of modes would be least accurate where they are sharpest."""
+    if isinstance(circuit, BlackBox):
+        return circuit.scattering(hertz)
     equations, values, s = Equations.of(circuit), numbers(circuit), laplace(hertz)
     with np.errstate(all="ignore"):
         blocks = [equations.scattering(equations.solve(values, s[k : k + _BATCH])) for k in range(0, len(s), _BATCH)]
@@ -145,7 +155,7 @@ def solve_at(circuit: Circuit, hertz: Reals) -> Complexes:
     return found
 
 
-def find_probes(model: Circuit, hertz: Reals) -> tuple[float, ...]:
+def find_probes(model: Circuit | BlackBox, hertz: Reals) -> tuple[float, ...]:
     """Return where a model that holds at `hertz` may yet fail: at the midpoints, and round its own resonances."""
     if not len(rising := hertz[hertz > 0]):
         return ()
@@ -166,7 +176,7 @@ def _are_windings(netlist: Netlist) -> bool:
     return len(netlist.pins) in range(4, MAX_PORTS + 1, 2) and len(stems) == 1 and bool(netlist.circuit.of_kind(Kind.K))
 
 
-def _halve_bends(circuit: Circuit, hertz: Reals) -> Reals:
+def _halve_bends(circuit: Circuit | BlackBox, hertz: Reals) -> Reals:
     """Add midpoints until none is far off its chord. Reflections count as 1 + S and 1 - S, for a low and a high Z."""
     identity, s = np.eye(len(circuit.ports)), solve_at(circuit, hertz)
     is_open = np.ones(len(hertz) - 1, bool)

@@ -18,16 +18,14 @@ from synth.io.spice_library import name_some
 from synth.io.spice_syntax import MAX_ELEMENTS, Statement, split_assignments, unwrap
 from synth.io.text import error_at, quoted
 
-ONLY_TRANSFORMERS = "is not part of an ideal transformer made of E, F and a 0 V source in series with E"
-
 _IDENTIFIER = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _LOOKS_LIKE_PRODUCT = re.compile(r"[\d.]+[rx]", re.IGNORECASE)  # to SPICE, {2R} is 2 ohm
 _HAS_OPERATOR = re.compile(r"[*/(^]|\w[-+][A-Za-z_]|^[A-Za-z_]\w*[-+]")
-_NODE_COUNT = {KINDS[kind].spice: KINDS[kind].nodes for kind in (*TWO_TERMINAL, Kind.K)} | {"V": 2, "E": 4, "F": 2}
+_NODE_COUNT = {KINDS[kind].spice: KINDS[kind].nodes for kind in (*TWO_TERMINAL, Kind.K)}
+_NODE_COUNT |= {"V": 2, "E": 4, "F": 2, "G": 4, "H": 2}
 _OTHER_KINDS = {
     "a behavioural source": "B",
     "a diode": "D",
-    "a controlled source": "GH",
     "a current source": "I",
     "a transistor": "JMQZ",
     "a switch": "SW",
@@ -50,7 +48,7 @@ _ONE = Fraction(1)
 
 @dataclass(frozen=True)
 class Card:
-    """One element. `targets` are the inductors of a K, or the source that an F senses. `position` counts the cards."""
+    """One element. `targets` are the inductors of a K, or what an F or H senses. `position` counts the cards."""
 
     line: int
     position: int
@@ -109,10 +107,12 @@ class Reader:
             if any(word.lower() not in ("dc", "ac") and self.number(word) != 0 for word in rest):
                 raise self.error(line, label, "is not supported: a voltage source must be 0 V")
             rest = ["0"]
-        split = self._count_inductors(line, label, rest) if letter == "K" else int(letter == "F")
+        split = self._count_inductors(line, label, rest) if letter == "K" else int(letter in "FH")
         if len(rest) < split:  # the targets come before the value
-            raise self.error(line, label, "needs two inductors" if letter == "K" else ONLY_TRANSFORMERS)
+            raise self.error(line, label, "needs two inductors" if letter == "K" else "needs a source to sense")
         value = self.value(line, label, rest[split:])
+        if letter in "GH" and self.instance.copies != 1:  # the copies add their currents, and a gain of E or F stays
+            value = to_value(apply("*" if letter == "G" else "/", to_tree(value), self.instance.copies))
         self._keep(line, label, nodes, value, [self.instance.label(word) for word in rest[:split]])
 
     def check_setting(self, line: int, label: str, key: str, word: str) -> None:
@@ -214,7 +214,7 @@ class Reader:
             raise self.error(line, label, f"is a behavioural source ({form[1].upper()}), which is not supported")
         if letter not in _NODE_COUNT:
             kind = next((f"it is {kind}, and " for kind, letters in _OTHER_KINDS.items() if letter in letters), "")
-            raise self.error(line, label, f"is not supported: {kind}only R, L, C, K and ideal transformers are read")
+            raise self.error(line, label, f"is not supported: {kind}only R, L, C, K and linear sources are read")
 
     def _count_inductors(self, line: int, label: str, words: list[str]) -> int:
         """Count the words of a K line that name inductors. With symbols, the factor may be missing."""

@@ -4,17 +4,49 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from synth.circuit.deck import SETS_VOLTAGE, Source
 from synth.circuit.expression import negate, to_tree, to_value
 from synth.circuit.graph import GROUND, Element, Kind, Value
-from synth.io.spice_cards import ONLY_TRANSFORMERS, Card, Reader
+from synth.errors import InputError
+from synth.io.spice_cards import Card, Reader
 from synth.io.spice_syntax import MAX_ELEMENTS
 from synth.io.text import error_at, quoted
 
+_ONLY_CHECKED = "Only synth check reads such sources, and only in its model"
+_NO_TRANSFORMER = f"is not part of an ideal transformer made of E, F and a 0 V source in series with E. {_ONLY_CHECKED}"
 
-def place_elements(reader: Reader) -> list[Element]:
-    """Return the elements that are not zero, in the order in which they were read."""
-    found = [*_read_couplings(reader), *_read_two_terminals(reader), *_read_transformers(reader)]
+
+def place_elements(reader: Reader, *, transformers: bool = True) -> list[Element]:
+    """Return the elements that are not zero, in the order in which they were read.
+
+    With `transformers`, every controlled source must be part of one. Without, the sources are left out.
+    """
+    found = [*_read_couplings(reader), *_read_two_terminals(reader)]
+    found += _read_transformers(reader) if transformers else []
     return [element for _, element in sorted(found, key=lambda pair: pair[0])]
+
+
+def has_free_sources(reader: Reader) -> bool:
+    """Tell whether a controlled source is no part of an ideal transformer."""
+    try:
+        list(_read_transformers(reader))
+    except InputError:
+        return True
+    return False
+
+
+def place_sources(reader: Reader) -> list[Source]:
+    """Return the controlled sources, and the 0 V sources that they sense."""
+    sensed = {}
+    for card in reader.of("FH"):
+        carrier = reader.cards.get(card.targets[0].lower())
+        if not carrier or carrier.letter not in SETS_VOLTAGE:
+            cause = f"senses {quoted(card.targets[0])}, which is not a voltage source here"
+            raise reader.error(card.line, card.name, cause)
+        sensed[card.name] = carrier.name
+    carriers = set(sensed.values())
+    cards = (card for card in reader.of("VEFGH") if card.letter != "V" or card.name in carriers)
+    return [Source(card.letter, card.name, card.nodes, card.value, sensed.get(card.name, "")) for card in cards]
 
 
 def _read_two_terminals(reader: Reader) -> Iterator[tuple[int, Element]]:
@@ -56,6 +88,8 @@ def _find_inductor(reader: Reader, coupling: Card, label: str) -> Card:
 
 def _read_transformers(reader: Reader) -> Iterator[tuple[int, Element]]:
     """Pair each F with its E. The sensing source is merged away like any other, and every E must be used."""
+    for card in reader.of("GH"):
+        raise reader.error(card.line, card.name, f"is not supported: it is a controlled source. {_ONLY_CHECKED}")
     unused = {card.name: card for card in reader.of("E")}
     # The node between an E and its sensing source leads nowhere else.
     by_node = {n: card for card in unused.values() for n in card.nodes[:2] if reader.uses[n] == 2 and n != GROUND}
@@ -70,9 +104,9 @@ def _read_transformers(reader: Reader) -> Iterator[tuple[int, Element]]:
                 yield e.position, Element(Kind.T, name, e.nodes[2:] + secondary, e.value)
                 break
         else:
-            raise reader.error(f.line, f.name, ONLY_TRANSFORMERS)
+            raise reader.error(f.line, f.name, _NO_TRANSFORMER)
     for e in unused.values():
-        raise reader.error(e.line, e.name, ONLY_TRANSFORMERS)
+        raise reader.error(e.line, e.name, _NO_TRANSFORMER)
 
 
 def _is_lossless(e: Card, f: Card, along: bool) -> bool:

@@ -9,11 +9,13 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from synth.circuit.graph import GROUND, Circuit, Kind
+from synth.circuit.black_box import BlackBox
+from synth.circuit.deck import Deck
+from synth.circuit.graph import GROUND, Circuit, Element, Kind
 from synth.circuit.wiring import find_leaders
 from synth.errors import InputError
 from synth.io.spice_cards import Reader
-from synth.io.spice_elements import place_elements
+from synth.io.spice_elements import has_free_sources, place_elements, place_sources
 from synth.io.spice_instances import Instance, Names, expand_calls
 from synth.io.spice_library import Library, Subcircuit, choose_subcircuit, name_some, read_library
 from synth.io.spice_parameters import open_scope
@@ -106,6 +108,31 @@ def parse_part(
     and the body uses node 0. With `symbolic`, a value may be a name, and a missing value is the element's name.
     The parameters that `free` names are left as symbols.
     """
+    return _build_netlist(*_read_cards(text, name, subckt, symbolic, free), ports)
+
+
+def read_model(
+    path: PathName, subckt: str | None = None, *, ports: int | None = None
+) -> tuple[str, Circuit | BlackBox, tuple[str, ...]]:
+    """Return the name, the model and the notes of a part that may hold any linear controlled source."""
+    reader, part, pins, notes = _read_cards(read_text(path), os.fspath(path), subckt, False, ())
+    if not has_free_sources(reader):
+        return part.name, _build_netlist(reader, part, pins, notes, ports).circuit, notes
+    is_grounded = reader.uses[GROUND] > 0
+    if _has_own_references(pins) and ports in (None, len(pins) // 2):
+        terminals, references = pins[::2], pins[1::2]
+    else:
+        count = _count_ports(part, pins, ports, is_grounded, reader.name)
+        terminals, references = pins[:count], pins[count:]
+    if (joined := [pin for pin in references if pin != GROUND]) and (is_grounded or len(references) > 1):
+        notes = (*notes, f"The verdict is for {name_some(joined)} on node 0, as the reference of the ports.")
+    return part.name, _build_box(reader, terminals, references), notes
+
+
+def _read_cards(
+    text: str, name: str, subckt: str | None, symbolic: bool, free: Collection[str]
+) -> tuple[Reader, Subcircuit, list[str], tuple[str, ...]]:
+    """Return the flat cards of a part, with its definition, the nodes of its pins and the notes."""
     library = read_library(text, name)
     part = choose_subcircuit(library, subckt)
     scope = open_scope(library.top.parameters, part.parameters, free)
@@ -116,16 +143,42 @@ def parse_part(
         reader.add(statement)
     reader.check_spellings()
     _check_globals(library, part, reader)
-    count = _count_ports(part, pins, ports, reader.uses[GROUND] > 0, name)
     notes = [*library.notes, *reader.list_notes(), *(_note_default_loss(reader) if _FOR_LTSPICE.search(text) else ())]
-    return Netlist(part.name, tuple(part.pins), _build_circuit(reader, pins, count), tuple(notes))
+    return reader, part, pins, tuple(notes)
 
 
-def _build_circuit(reader: Reader, pins: list[str], count: int) -> Circuit:
+def _build_netlist(
+    reader: Reader, part: Subcircuit, pins: list[str], notes: tuple[str, ...], ports: int | None
+) -> Netlist:
+    placed = place_elements(reader)
+    count = _count_ports(part, pins, ports, reader.uses[GROUND] > 0, reader.name)
+    return Netlist(part.name, tuple(part.pins), _build_circuit(reader, placed, pins, count), notes)
+
+
+def _has_own_references(pins: list[str]) -> bool:
+    """Tell whether each port's pin is followed by its own reference, as in `p1 p1_ref p2 p2_ref`."""
+    is_named = ["ref" in pin.lower() for pin in pins]
+    is_distinct = len({GROUND, *pins}) > len(pins)
+    return bool(pins) and is_distinct and is_named == [False, True] * (len(pins) // 2)
+
+
+def _build_box(reader: Reader, ports: list[str], references: list[str]) -> BlackBox:
+    """Return the black box, with the nodes of each short merged unless its current is sensed."""
+    sources = place_sources(reader)
+    kept = {source.name for source in sources}
+    shorts = [card.nodes for card in reader.of("RLV") if card.value == 0 and card.name not in kept]
+    merged = find_leaders([*shorts, *((GROUND, pin) for pin in references)], [GROUND, *ports, *reader.uses])
+    elements = [
+        replace(x, nodes=tuple(map(merged.__getitem__, x.nodes))) for x in place_elements(reader, transformers=False)
+    ]
+    sources = [replace(x, nodes=tuple(map(merged.__getitem__, x.nodes))) for x in sources]
+    return BlackBox(tuple(merged[pin] for pin in ports), Deck(tuple(elements), tuple(sources)))
+
+
+def _build_circuit(reader: Reader, placed: list[Element], pins: list[str], count: int) -> Circuit:
     """Return the circuit whose ports are the first `count` pins, with the nodes of each short merged."""
     shorts = [card.nodes for card in reader.cards.values() if card.letter in "RLV" and card.value == 0]
     shorts += [(GROUND, pin) for pin in pins[count:]]
-    placed = place_elements(reader)
     merged = find_leaders(shorts, [GROUND, *pins, *(node for element in placed for node in element.nodes)])
     coupled = {inductor for element in placed for inductor in element.inductors}
 

@@ -1,0 +1,90 @@
+"""A black box against data. The goal reads one triangle of S, so a model that may be one-way is read in both."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synth.circuit.black_box import BlackBox
+from synth.circuit.graph import Circuit
+from synth.circuit.wiring import port_nodes
+from synth.goal.corridors import entry_name
+from synth.goal.dc import AtDc
+from synth.goal.goal import MOST_KEPT, Errors, Goal, default_goal
+from synth.goal.parts import Part
+from synth.goal.quality import reciprocal
+from synth.goal.spots import Spot, read_spots
+from synth.sweep import Sweep, rms
+
+ONE_WAY = "The data is not reciprocal, so the curves are only the entries of S, each in its own direction."
+
+_MOST_ASYMMETRY = 0.02  # rms in S. Up to here, the default goal takes it for an error of measurement.
+
+
+def is_one_way(data: Sweep) -> bool:
+    return rms(data.s - reciprocal(data).s) > _MOST_ASYMMETRY
+
+
+def choose_goal(data: Sweep) -> Goal:
+    """Return the default goal, or for one-way data that of the entries on and below the diagonal of S."""
+    if not is_one_way(data):
+        return default_goal(data)
+    goal = default_goal(_mirror(data), "network")
+    return Goal(goal.tol, goal.part, tuple(curve for curve in goal.curves if curve.reading.entry))
+
+
+def measure_box(box: BlackBox, data: Sweep, goal: Goal) -> Errors:
+    """Measure the box against the goal that `choose_goal` gave, and its other direction likewise."""
+    s, reverse = box.scattering(data.hertz), _reverse(data)
+    errors = goal.measure(s, data, AtDc.of_response(box.scattering(0.0)[0]))
+    backward = (choose_goal(reverse) if is_one_way(data) else goal).measure(s.swapaxes(1, 2), reverse)
+    names, known = _reverse_names(data.ports), {curve.name: curve for curve in errors.curves}
+    for curve in backward.curves:
+        name = names.get(curve.name, curve.name)
+        if name not in known or curve.ratio > known[name].ratio:
+            known[name] = replace(curve, name=name)
+    return replace(errors, curves=tuple(sorted(known.values(), key=lambda curve: -curve.ratio)[:MOST_KEPT]))
+
+
+def read_box_spots(
+    box: BlackBox, frequencies: Sequence[float], band: tuple[float, float], part: Part | None, data: Sweep | None
+) -> tuple[Spot, ...]:
+    """Return the figures of `read_spots`. Where those are entries of S, both directions are given."""
+    blank, names = Circuit(port_nodes(len(box.ports)), ()), _reverse_names(len(box.ports))
+
+    def read(hertz: float, model: Sweep, data: Sweep | None) -> Spot:
+        """The model's response is read as data is, beside a circuit that only holds its place."""
+        (spot,) = read_spots(blank, [hertz], band, part, data)
+        (own,) = read_spots(blank, [hertz], (0, np.inf), part, model)
+        pairs = zip(spot.figures, own.figures, strict=True)
+        return replace(spot, figures=tuple(replace(figure, model=solved.data) for figure, solved in pairs))
+
+    spots = []
+    for hertz in frequencies:
+        model = Sweep(np.array([hertz]), box.scattering(hertz))
+        spot = read(hertz, model, data)
+        if any(figure.name in names for figure in spot.figures):
+            spot = read(hertz, _mirror(model), data and _mirror(data))
+            backward = read(hertz, _mirror(_reverse(model)), data and _mirror(_reverse(data))).figures
+            others = (replace(figure, name=names[figure.name]) for figure in backward if figure.name in names)
+            spot = replace(spot, figures=(*spot.figures, *others))
+        spots.append(spot)
+    return tuple(spots)
+
+
+def _reverse(data: Sweep) -> Sweep:
+    return Sweep(data.hertz, data.s.swapaxes(1, 2), None if data.measured is None else data.measured.T)
+
+
+def _mirror(data: Sweep) -> Sweep:
+    """Return the reciprocal part that has the same entries on and below the diagonal."""
+    return Sweep(data.hertz, np.tril(data.s) + np.tril(data.s, -1).swapaxes(1, 2), data.measured)
+
+
+def _reverse_names(ports: int) -> dict[str, str]:
+    return {
+        prefix + entry_name(i, j, ports): prefix + entry_name(j, i, ports)
+        for prefix in ("", "phase ")
+        for i in range(ports)
+        for j in range(i)
+    }
