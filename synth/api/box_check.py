@@ -16,7 +16,7 @@ from synth.goal.quality import reciprocal
 from synth.goal.spots import Spot, read_spots
 from synth.sweep import Sweep, rms
 
-ONE_WAY = "The data is not reciprocal, so the curves are only the entries of S, each in its own direction."
+ONE_WAY = "The data is not reciprocal, so only the entries of S are judged, each in its own direction."
 
 _MOST_ASYMMETRY = 0.02  # rms in S. Up to here, the default goal takes it for an error of measurement.
 

@@ -385,7 +385,9 @@ def _measure(found: Check, source: Prepared, tol: float | None, *, is_held: bool
         errors = goal.measure_circuit(found.circuit, data)
     verdicts = {f"rms {tol:.3g} in S": errors.rms <= tol} if tol else {}
     if is_held:
-        verdicts[f"rms {goal.tol:.3g} in S, every curve in its corridor, DC"] = goal.allows(errors)
+        verdicts[f"rms {goal.tol:.3g} in S, every curve in its corridor{'' if ONE_WAY in assumed else ', DC'}"] = (
+            goal.allows(errors)
+        )
     asked = f"({'; '.join(verdicts)}){describe_scope(source.left_out)}"
     return replace(
         found,

@@ -8,7 +8,7 @@ are not symmetric, and so S need not be.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,8 @@ from synth.errors import SingularError
 from synth.sweep import Z0, laplace
 
 NO_SOLUTION = "the circuit has no unique solution: part of it is connected to nothing, or sources fix one voltage twice"
+
+_REFINEMENTS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +65,22 @@ class Pencil:
         """Return S (F, N, N) at each value of s."""
         matrix, drive = self.matrix.copy(), self.drive.astype(complex)
         response = np.empty((len(s), *2 * self.ports.shape), complex)
+        enters, controls = self._pick(self.u).T, self._pick(self.v)
         for k, point in enumerate(s):
             matrix.data = self.matrix.data.real + point * self.matrix.data.imag
-            response[k] = 2 * drive.T @ solve_scaled(matrix, drive)
+            solve, weights = factorise(matrix), (self.weights * point**self.orders)[:, None]
+            unknowns = solve(drive)
+            for _ in range(_REFINEMENTS):  # term by term, as the matrix has rounded a small admittance beside a large
+                unknowns += solve(drive - enters @ (weights * (controls @ unknowns)))
+            response[k] = 2 * drive.T @ unknowns
         return response - np.eye(len(self.ports))
+
+    def _pick(self, pairs: Indices) -> Any:
+        """Return the sparse matrix that takes each pair's difference."""
+        from scipy.sparse import csr_array
+
+        places = np.repeat(np.arange(len(pairs)), 2), pairs.ravel()
+        return csr_array((np.tile([1.0, -1.0], len(pairs)), places), (len(pairs), len(self.names) + 1))[:, :-1]
 
 
 @dataclass(frozen=True)
@@ -130,8 +144,8 @@ class BlackBox:
                 yield (own, control, -gain, 0) if own else (across, control, gain, 0)
 
 
-def solve_scaled(matrix: Any, right: Any) -> Any:
-    """Solve a matrix of compressed columns whose rows differ by many decades, with one step of refinement."""
+def factorise(matrix: Any) -> Callable[[Any], Any]:
+    """Return a function that solves a matrix of compressed columns, whose rows may differ by many decades."""
     from scipy.sparse.linalg import splu
 
     largest, scaled = np.full(matrix.shape[0], 1e-300), matrix.copy()
@@ -141,5 +155,4 @@ def solve_scaled(matrix: Any, right: Any) -> Any:
         factors = splu(scaled)
     except RuntimeError:
         raise SingularError(NO_SOLUTION) from None
-    found = factors.solve(right / largest[:, None])
-    return found + factors.solve((right - matrix @ found) / largest[:, None])
+    return lambda right: factors.solve(right / largest[:, None])

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from synth.arrays import Complexes, Reals
-from synth.circuit.black_box import BlackBox, Pencil, solve_scaled
+from synth.circuit.black_box import BlackBox, Pencil, factorise
 from synth.circuit.dc import DcHealth
 from synth.circuit.modular import count_poles, find_undetermined, is_proper
 from synth.circuit.passivity import GAIN_TOLERANCE, Passivity, Proof
@@ -70,11 +70,15 @@ def box_passivity(box: BlackBox) -> Passivity:
     if unstable := tuple(map(complex, poles[is_clear & (poles.real > 0) & (poles.imag >= 0)])):
         return Passivity(False, Proof.EIGENVALUES, unstable_poles=unstable)
 
-    omega = _sample_between_crossings(pencil, poles)
-    gain, worst = _find_peak(omega, _measure_gain(pencil, omega))
+    try:
+        omega = _sample_between_crossings(pencil, poles)
+        gain, worst = _find_peak(omega, _measure_gain(pencil, omega))
+        rounding = abs(_measure_gain(pencil, worst * _NUDGES) - gain).max()
+    except SingularError:
+        return Unproved(False, Proof.EIGENVALUES, obstacle="its values are too far apart for floating point")
     figures = gain, worst / (2 * np.pi)
     if gain > 1 + GAIN_TOLERANCE:
-        if gain - 1 > _MARGIN[0] * abs(_measure_gain(pencil, worst * _NUDGES) - gain).max():
+        if gain - 1 > _MARGIN[0] * rounding:
             return Passivity(False, Proof.EIGENVALUES, *figures)
         obstacle = f"its gain at {figures[1]:.4g} Hz is lost in rounding"
     elif not len(poles) == len(again) == count:
@@ -83,7 +87,7 @@ def box_passivity(box: BlackBox) -> Passivity:
         obstacle = f"its pole at {abs(poles[~is_clear][0]) / (2 * np.pi):.4g} Hz is undamped, to within rounding"
     elif find_undetermined(pencil):
         obstacle = "it has a pole at DC"
-    elif not is_proper(pencil):
+    elif not is_proper(pencil, count):
         obstacle = "S has no limit at high frequencies"
     else:
         return Passivity(True, Proof.EIGENVALUES, *figures)
@@ -119,8 +123,11 @@ def _find_poles(pencil: Pencil, count: int, offset: float = 1.0) -> Complexes:
 def _find_roots(a: Any, b: Any, centre: float, reach: float) -> Complexes:
     """Return the s within reach of the centre at which a + s b is singular. Those further off are inexact."""
     stored = np.flatnonzero(abs(b).sum(axis=0))
-    inverted = solve_scaled((a + centre * b).tocsc(), centre * b[:, stored].toarray())[stored]
-    bottom = np.linalg.eigvals(inverted).astype(complex)
+    shifted, right = (a + centre * b).tocsc(), centre * b[:, stored].toarray()
+    solve = factorise(shifted)
+    inverted = solve(right)
+    inverted += solve(right - shifted @ inverted)
+    bottom = np.linalg.eigvals(inverted[stored]).astype(complex)
     top = bottom - 1
     inside = (abs(top) < reach * abs(bottom)) & (abs(bottom) <= reach * abs(top))
     return centre * top[inside] / bottom[inside]

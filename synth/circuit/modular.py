@@ -19,13 +19,13 @@ def count_poles(pencil: Pencil) -> int:
     return _count_roots(*_reduce(pencil))
 
 
-def is_proper(pencil: Pencil) -> bool:
-    """Tell whether S has a limit at infinity. If not, feedback among the ports brings a pole in from there."""
+def is_proper(pencil: Pencil, poles: int) -> bool:
+    """Tell whether S has a limit at infinity. If not, feedback among the ports brings in more than its `poles`."""
     g, c = _reduce(pencil)
     ports = pencil.ports[pencil.ports < len(g)]
     fed = g.copy()
     fed[np.ix_(ports, ports)] += np.random.default_rng(0).integers(_PRIME, size=(len(ports),) * 2)
-    return _count_roots(fed % _PRIME, c, with_zero=True) <= _count_roots(g, c, with_zero=True)
+    return _count_roots(fed % _PRIME, c) <= poles
 
 
 def find_undetermined(pencil: Pencil) -> list[int]:
@@ -43,18 +43,21 @@ def _reduce(pencil: Pencil) -> tuple[Indices, Indices]:
     return g, c
 
 
-def _count_roots(g: Indices, c: Indices, *, with_zero: bool = False) -> int:
+def _count_roots(g: Indices, c: Indices) -> int:
     """Each root p is an eigenvalue 1 / (shift - p) of (G + shift C)^-1 C. A high power has the rank of their number."""
     stored = np.flatnonzero(c.any(axis=0))
     rows, pivots = _eliminate(np.hstack([(g + _SHIFT * c) % _PRIME, c[:, stored]]))
     if pivots != list(range(len(g))):
         raise SingularError(NO_SOLUTION)
-    power = rows[stored, len(g) :].astype(float)
-    if not with_zero:
-        power = power @ ((np.eye(len(stored)) - _SHIFT * power) % _PRIME) % _PRIME
+    power = rows[stored, len(g) :]
+    power = _multiply(power, (np.eye(len(stored), dtype=np.int64) - _SHIFT * power) % _PRIME)  # without p = 0
     for _ in range(len(stored).bit_length()):
-        power = power @ power % _PRIME
-    return len(_eliminate(power.astype(np.int64))[1])
+        power = _multiply(power, power)
+    return len(_eliminate(power)[1])
+
+
+def _multiply(a: Indices, b: Indices) -> Indices:
+    return (a.astype(float) @ b.astype(float)).astype(np.int64) % _PRIME
 
 
 def _eliminate(matrix: Indices) -> tuple[Indices, list[int]]:
@@ -62,15 +65,13 @@ def _eliminate(matrix: Indices) -> tuple[Indices, list[int]]:
     rows, pivots = matrix.copy(), list[int]()
     for column in range(rows.shape[1]):
         top = len(pivots)
+        rows[:, column] %= _PRIME  # the other columns can wait, as their sums stay far below 2^63
         if not (below := top + np.flatnonzero(rows[top:, column])).size:
             continue
-        chosen = below[np.count_nonzero(rows[below], axis=1).argmin()]  # the sparsest fills in least
-        rows[[top, chosen]] = rows[[chosen, top]]
-        filled = np.flatnonzero(rows[top])
-        pivot = rows[top, filled] * pow(int(rows[top, column]), -1, _PRIME) % _PRIME
+        rows[[top, below[0]]] = rows[[below[0], top]]
+        pivot = rows[top, column:] % _PRIME * pow(int(rows[top, column]), -1, _PRIME) % _PRIME
         touched = np.flatnonzero(rows[:, column])
-        block = np.ix_(touched, filled)
-        rows[block] = (rows[block] - np.outer(rows[touched, column], pivot)) % _PRIME
-        rows[top, filled] = pivot
+        rows[touched, column:] -= np.outer(rows[touched, column], pivot)
+        rows[top, column:] = pivot
         pivots.append(column)
-    return rows, pivots
+    return rows % _PRIME, pivots
