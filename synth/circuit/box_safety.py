@@ -27,7 +27,8 @@ _CENTRES = 1.3719e9 * _REACH ** (2.0 * np.array(sorted(range(-6, 6), key=abs)))
 _OTHER_ROUNDING = 1.2345  # scales the equations and their windows for the second solve
 _MARGIN = (10, 1e-12)  # a pole is clear of the axis by this times its scatter, and this share of its size
 _SETTLED = 1e3  # crossings are sought at least this far beyond the slowest and the fastest pole
-_LIMITS = np.array([1e3, 1e6])  # further out still, where S has reached its limit
+_LIMIT = 1e6  # further out still, where S has reached its limit
+_PER_DECADE = 4
 _NUDGES = 1 + 1e-14 * np.arange(1, 5)  # of a frequency: they change only the rounding
 _MOST_NAMED = 8
 
@@ -146,11 +147,13 @@ def _sample_between_crossings(pencil: Pencil, poles: Complexes) -> Reals:
     fixed, storage = block_array([[forward, link], [link, backward]]), block_diag([c, nothing, -c.T, nothing], "csc")
     rates = abs(poles) if len(poles) else _CENTRES[:1]
     low, high = rates.min() / _SETTLED, rates.max() * _SETTLED
-    edges = [np.array([low, high]), rates, abs(poles.imag[poles.imag > low])]
+    edges = [rates, abs(poles.imag[poles.imag > low])]
     for centre in _CENTRES[(low < _CENTRES * _REACH) & (high > _CENTRES / _REACH)]:
         roots = _find_roots(fixed, storage, centre, 1.1 * _REACH)
         edges.append(roots.imag[abs(roots.real) < 0.1 * roots.imag])
-    points = np.unique(np.concatenate([*edges, low / _LIMITS, high * _LIMITS]))
+    # A gain that stays within parts in 1e9 of the level for decades has crossings that rounding moves far.
+    even = np.geomspace(low / _LIMIT, high * _LIMIT, round(_PER_DECADE * np.log10(high / low * _LIMIT**2)))
+    points = np.unique(np.concatenate([*edges, even]))
     return np.union1d(points, np.sqrt(points[1:] * points[:-1]))
 
 
