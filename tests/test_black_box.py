@@ -192,6 +192,7 @@ def test_what_is_not_proved_is_not_called_safe(hidden, obstacle, save):
     page = found.to_html()
     assert "Not proved safe to simulate" in page
     assert ">Safe to" not in page
+    assert "Not passive" not in page
 
 
 def test_dc_health_counts_the_sources(save):
