@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 from synth.circuit.analysis import scattering
 from synth.circuit.graph import Circuit
@@ -36,6 +37,9 @@ if TYPE_CHECKING:
 
     from synth.report.panels import Comparison
     from synth.report.schematic import Schematic
+
+# By the tolerance. They are no attribute, as a goal holds functions and could not be pickled with its result.
+_GOALS: WeakKeyDictionary[Result, dict[float | None, Goal]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +117,7 @@ class Result(Record, Handover):
         """Plot the model against the data, the error against size, and passivity. `data` is as for `to_html`."""
         from synth.report.plots import make_sizes_panel, overview
 
-        return overview(self._beside(data), make_sizes_panel(self))
+        return overview(self._beside(data), self.passivity, make_sizes_panel(self))
 
     def draw(self) -> Schematic:
         """Draw the schematic, which shows in a notebook and has `save("model.svg")`."""
@@ -138,9 +142,9 @@ class Result(Record, Handover):
         taken = replace(self, **vars(chosen), alternatives=others, advice=(), figures=(), uncertainty={}, cautions=())
         if not (data := self.data):
             return taken
-        options = self.options
-        uncertainty = Uncertainties(chosen.circuit, data, goal_of(data, options.tol, options.part, options.curves))
-        return replace(taken, uncertainty=uncertainty, cautions=cautions_on(chosen.circuit, data, options))
+        uncertainty = Uncertainties(chosen.circuit, data, self._recall_goal(data, self.options.tol))
+        warned = cautions_on(chosen.circuit, data, self.options, self._recall_goal(data))
+        return replace(taken, uncertainty=uncertainty, cautions=warned)
 
     def __str__(self) -> str:
         return format_fit(self)
@@ -178,8 +182,16 @@ class Result(Record, Handover):
     def _read_goal(self) -> Goal:
         """Return the default goal. A result from JSON has no data, so there the model shows which curves it has."""
         if self.data is not None:
-            return default_goal(self.data, self.options.part, self.options.curves)
+            return self._recall_goal(self.data)
         return default_goal(Sweep(self.hertz, scattering(self.circuit, self.hertz)))
+
+    def _recall_goal(self, data: Sweep, tol: float | None = None) -> Goal:
+        """Return the goal for `data`. That for the result's own is kept, as each size and export asks for it again."""
+        known = _GOALS.setdefault(self, {}) if data is self.data else {}
+        if tol not in known:
+            with single_threaded():
+                known[tol] = goal_of(data, tol, self.options.part, self.options.curves)
+        return known[tol]
 
     def _beside(self, data: PathName | skrf.Network | None) -> Comparison:
         from synth.report.panels import Comparison
@@ -187,9 +199,7 @@ class Result(Record, Handover):
         sweep = self.data if data is None else self._in_band(data)
         if sweep is None:
             return Comparison(self.circuit, self.hertz, None)
-        return Comparison(
-            self.circuit, sweep.hertz, sweep, goal=default_goal(sweep, self.options.part, self.options.curves)
-        )
+        return Comparison(self.circuit, sweep.hertz, sweep, goal=self._recall_goal(sweep))
 
     def _in_band(self, data: PathName | skrf.Network) -> Sweep:
         """Return the data as it was judged. That of a fit with internal ports may come with them or without."""
@@ -208,12 +218,13 @@ class Result(Record, Handover):
         return PurePath(self.input.name).stem
 
 
-def cautions_on(circuit: Circuit, data: Sweep, options: Options) -> tuple[str, ...]:
-    """Warn of what the default goal would have held, and an rms error does not."""
+def cautions_on(circuit: Circuit, data: Sweep, options: Options, default: Goal | None = None) -> tuple[str, ...]:
+    """Warn of what the `default` goal would have held, and an rms error does not."""
     if options.tol is None:
         return ()
     with single_threaded():
-        return tuple(cautions(default_goal(data, options.part, options.curves).measure_circuit(circuit, data)))
+        goal = default or default_goal(data, options.part, options.curves)
+        return tuple(cautions(goal.measure_circuit(circuit, data)))
 
 
 def read_result(path: PathName) -> Result:

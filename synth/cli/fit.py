@@ -232,7 +232,7 @@ def _fit_many(
         if getattr(request, option) is not None:
             raise InputError(f"--{option} is not for a batch: {reason}")
     if symbol and not folder:
-        raise InputError("for a batch --symbol needs -o FOLDER, for the library that the symbols are bound to")
+        raise InputError("for a batch --symbol needs -o FOLDER, for the netlists that the symbols are bound to")
     settings |= {"dialect": request.dialect, "pins": request.pins, "symbol": symbol}
     if folder and (folder in STANDARD_OUTPUT or (folder.suffix.lower() in _NETLIST_SUFFIXES and not folder.is_dir())):
         raise InputError(f"for a batch -o names a folder, which will hold the models and their library, not {folder}")

@@ -68,4 +68,5 @@ def show_cautions(text: str, *, aside: bool) -> None:
 
 
 def wrote(paths: Iterable[Path]) -> str:
-    return f"Wrote {' and '.join(map(str, paths))}"
+    *others, last = map(str, paths)
+    return f"Wrote {', '.join(others)} and {last}" if others else f"Wrote {last}"

@@ -33,6 +33,7 @@ _NEAREST_STAND_IN = 0.03
 _LEAST_LEAK, _LEAST_INSULATION = 1e6, 1e8
 _LEAK_OVER_REACTANCE = 1e3
 _OPEN = 1e13  # ohms, above which a resistance is rounding
+_LEAST_NEGATIVE = 1e-6  # ohms, under which a negative resistance is a short with rounding
 _SURE_PATH = 2e5  # ohms. More moves S by under 5e-4, as a solver's error or the rounded digits of a short sweep may.
 _LONE = 2.5  # a lowest point from which the next is this many times as high stands alone, as on many linear sweeps
 _LOW_END = 2.0  # times the lowest frequency
@@ -65,7 +66,7 @@ class DcPath:
         """How far the model is from the middle of what is allowed, where 1 is the edge."""
         if self.high < math.inf:
             return min(abs(2 * self.model - self.low - self.high) / (self.high - self.low), _WRONG_WIRING)
-        return 0.0 if self.model >= self.low else _WRONG_WIRING
+        return 0.0 if max(self.model, 0) >= self.low else _WRONG_WIRING
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +77,14 @@ class AtDc:
     can_be_open: bool  # whether it has only positive elements and no ideal transformer
 
     @classmethod
-    def of_response(cls, s: Complexes) -> AtDc:
+    def of_response(cls, s: Complexes, *, can_be_negative: bool = False) -> AtDc:
         z = pair_impedances(s.real[None])[0][0].real
-        return cls(np.where(abs(z) < _OPEN, np.maximum(z, 0), np.inf), False)
+        ohms = np.where(can_be_negative & (z < -_LEAST_NEGATIVE), z, np.maximum(z, 0))
+        return cls(np.where(abs(z) < _OPEN, ohms, np.inf), False)
 
     @classmethod
     def of_circuit(cls, circuit: Circuit) -> AtDc:
-        ohms = cls.of_response(scattering(circuit, [0.0])[0]).ohms
+        ohms = cls.of_response(scattering(circuit, [0.0])[0], can_be_negative=bool(circuit.negative)).ohms
         if circuit.of_kind(Kind.T):
             return cls(ohms, False)
         pins = (GROUND, *circuit.ports)

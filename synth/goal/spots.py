@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from synth.goal.figures import Figure
 from synth.goal.parts import Part
 from synth.goal.quality import reciprocal
 from synth.goal.readings import Reading
-from synth.goal.traces import leading_traces
-from synth.sweep import Sweep, in_band, is_in_band
+from synth.goal.traces import Trace, leading_traces
+from synth.sweep import Z0, Sweep, in_band, is_in_band
 from synth.units import format_band
 
 _RANGE = (1e-6, 1e15)  # in hertz
 _MOST_SPOTS = 1000
+_ROUNDING = 1e-13  # in S
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,22 @@ def read_spots(
 ) -> tuple[Spot, ...]:
     """Solve the circuit at each frequency, and read the figures that suit the part from it and from the data."""
     check_spots(frequencies)
-    readings = [trace.reading for trace in leading_traces(part or Part("network"), len(circuit.ports))]
+    readings = [_read_trace(trace) for trace in leading_traces(part or Part("network"), len(circuit.ports))]
     return tuple(_read_spot(circuit, hertz, band, readings, data) for hertz in frequencies)
+
+
+def _read_trace(trace: Trace) -> Reading:
+    """Read a loss that is only rounding as none, or a lossless part would show a resistance and a Q of either sign."""
+    reading = trace.reading
+    if trace.quantity not in ("resistance", "quality"):
+        return reading
+    loss, size = (replace(trace, quantity=own).reading for own in ("resistance", "magnitude"))
+
+    def value(sweep: Sweep) -> Reals:
+        is_lossless = abs(loss.value(sweep)) < _ROUNDING * (size.value(sweep) + Z0) ** 2 / (2 * Z0)
+        return np.where(is_lossless, np.inf if trace.quantity == "quality" else 0, reading.value(sweep))
+
+    return replace(reading, value=value)
 
 
 def _read_spot(

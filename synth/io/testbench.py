@@ -70,7 +70,9 @@ def format_testbench(netlist: str, name: str, ports: int, pins: int, hertz: Real
     measured = {
         _name_vector(signal): _read_signal(signal, benches) for signal in signals if not isinstance(signal, Shunt)
     }
-    lines += ["* The circuit is linear, and needs no operating point.", ".option noopac", "", ".control"]
+    lines += ["* The circuit is linear, and needs no operating point.", ".option noopac"]
+    lines += ["* Or else ngspice would list the uncoupled inductors in each analysis.", ".option indverbosity=1"]
+    lines += ["", ".control"]
     lines += _sweep_evenly(hertz, measured) if _is_even(hertz) else _sweep_by_points(hertz, measured)
     lines += ["", *_write_curves(traces, [signal for signal in signals if isinstance(signal, Shunt)])]
     lines += ["", *_write_results(traces, name_table(name), hertz), ".endc", ".end", ""]

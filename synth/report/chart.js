@@ -170,7 +170,8 @@ class Card {
       if (k >= 0 && !Number.isNaN(trace.y[k])) found.push({ ...trace, x: trace.x[k], y: trace.y[k] });
     }
     const write = (y) => chart.has_prefixes ? formatPrefixed(y, chart.unit) : `${formatNumber(y)} ${chart.unit}`.trim();
-    const describe = ({ name, x, y }) => `${name} ${chart.across ? write(y) : formatImpedance(x, y)}`;
+    const writePoint = chart.is_polar ? formatPolar : formatImpedance;
+    const describe = ({ name, x, y }) => `${name} ${chart.across ? write(y) : writePoint(x, y)}`;
     const spans = found.map((point) => makeSpan(describe(point), point.colour));
     const k = chart.corridor?.x.indexOf(at) ?? -1;
     if (k >= 0) {
@@ -254,6 +255,10 @@ class Card {
     [copy.width, copy.height] = [canvas.width, canvas.height];
     copy.getContext("2d").drawImage(canvas, 0, 0);
   }
+}
+
+function formatPolar(re, im) {
+  return `${formatNumber(Math.hypot(re, im))} \u2220 ${formatNumber(Math.atan2(im, re) * 180 / Math.PI)}\u00b0`;
 }
 
 // Write a reflection at 50 ohm as an impedance.

@@ -30,7 +30,7 @@ function traceEntry(kind, entry, colour) {
     const y = misfit.map((error) => Math.max(error, 1e-16));
     return [{ style, colour, x: data.hertz, y, name: entry.label, label: entry.label }];
   }
-  if (kind === "smith" && !entry.is_reflection) return [];
+  if (kind === "smith" && !entry.is_reflection && !chooser.value) return [];
   const read = ({ hertz, re, im }) => {
     if (kind === "smith") return { x: re, y: im, hertz };
     if (kind === "phase") return breakAtWraps(hertz, re.map((_, k) => Math.atan2(im[k], re[k]) * 180 / Math.PI));
@@ -56,7 +56,17 @@ function unpackChart(chart) {
   const entries = chooser.value ? [chooser.value] : shown.overview;
   const own = entries.flatMap((place, k) => traceEntry(chart.of_entries, DATA.entries[place], DATA.colours[k]));
   const remark = own.length ? "" : chart.of_entries === "smith" ? "Sii only" : "Not measured";
-  return { ...chart, traces: [...traces, ...own], remark, subject: chooser.value };
+  const whole = { ...chart, traces: [...traces, ...own], remark, subject: chooser.value };
+  if (chart.of_entries !== "smith" || !chooser.value || DATA.entries[chooser.value].is_reflection) return whole;
+  return { ...whole, title: "Polar chart", is_polar: true, traces: [{ ...traces[0], ...drawPolarGrid() }, ...own] };
+}
+
+// A transmission is no impedance, so it gets circles of magnitude and spokes of phase.
+function drawPolarGrid() {
+  const circle = (radius) => Array.from({ length: 73 }, (_, k) => [radius, k * Math.PI / 36]);
+  const spokes = Array.from({ length: 6 }, (_, k) => [[-1, k * Math.PI / 6], [1, k * Math.PI / 6]]);
+  const points = [...[0.2, 0.4, 0.6, 0.8, 1].map(circle), ...spokes].flatMap((line) => [...line, [NaN, NaN]]);
+  return { x: points.map(([r, angle]) => r * Math.cos(angle)), y: points.map(([r, angle]) => r * Math.sin(angle)) };
 }
 
 function findCard(group, chart) {

@@ -27,7 +27,7 @@ from synth.report.frame import render
 from synth.report.live import choose_sizes, pack, read_scripts
 from synth.report.panels import Comparison, make_gain_chart, make_response_charts
 from synth.report.phrases import as_plain_text, plural, span, under_one_label
-from synth.report.plots import Panel, figure, make_key, make_sizes_panel, to_svg
+from synth.report.plots import Panel, figure, lay_out, make_key, make_sizes_panel, to_svg
 from synth.report.schematic import schematic, value_text
 from synth.report.structure import RESONATOR_HEADS, tabulate_resonators
 from synth.report.typeset import quantity, signed
@@ -74,7 +74,7 @@ class View:
             "curves": make_corridor_charts(self.both),
             "response": make_response_charts(self.both),
             "sizes": [self.sizes] if self.sizes else [],
-            "gain": [make_gain_chart(self.both, None if self.passivity.passive else self.passivity.at_hertz)],
+            "gain": [make_gain_chart(self.both, self.passivity)],
         }
 
     def draw_circuit(self) -> Markup:
@@ -192,15 +192,12 @@ def _render(name: str, views: Sequence[View], plan: Panel | None = None, **other
 
 def _draw_stills(view: View, plan: Panel | None) -> dict[str, str]:
     """Return each picture as SVG in base64."""
-    panels: dict[str, Sequence[Panel]] = {**view.charts, "plan": [plan] if plan else []}
     keys = {"curves": make_key(view.both, with_corridor=True), "response": make_key(view.both)}
-    sizes = {"curves": (3.8, 2.6), "response": (3.8, 3.3), "sizes": (5.6, 3.4), "gain": (5.6, 3.4), "plan": (6, 5.6)}
+    sizes = {"curves": (3.8, 2.6), "response": (3.8, 3.3), "sizes": (5.6, 3.4), "gain": (5.6, 3.4)}
     with matplotlib.style.context("default"):  # so that a user's settings do not change the page
-        return {
-            name: base64.b64encode(to_svg(figure(own, keys.get(name, ()), sizes[name])).encode()).decode()
-            for name, own in panels.items()
-            if own
-        }
+        plots = {name: lay_out(own, keys.get(name, ()), sizes[name]) for name, own in view.charts.items() if own}
+        plots |= {"plan": figure([plan], size=(6, 5.6))} if plan else {}
+        return {name: base64.b64encode(to_svg(plot).encode()).decode() for name, plot in plots.items()}
 
 
 def _describe_proof(passivity: Passivity) -> str:

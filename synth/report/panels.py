@@ -11,6 +11,7 @@ import numpy as np
 from synth.arrays import Complexes, Reals
 from synth.circuit.analysis import scattering
 from synth.circuit.graph import Circuit
+from synth.circuit.passivity import Passivity
 from synth.goal.component import Component
 from synth.goal.goal import Goal, default_goal
 from synth.optimise.threads import single_threaded
@@ -224,13 +225,17 @@ def lossy(both: Comparison) -> Chart:
     return Chart(title, traces, unit, is_log_x=both.is_logarithmic, limits=limits, remark=remark)
 
 
-def make_gain_chart(both: Comparison, at_hertz: float | None = None) -> Chart:
-    """Show the gain from two decades below the band to two above, and out to `at_hertz`. The proof covers the rest."""
+def make_gain_chart(both: Comparison, passivity: Passivity) -> Chart:
+    """Show the gain from two decades below the band to two above, and out to the worst violation.
+
+    No curve shows an unstable pole, or a violation at DC or at infinity, so the chart also carries the verdict.
+    """
 
     def gain(sweep: Sweep) -> Reals:
         return np.linalg.norm(sweep.s, 2, axis=(1, 2))
 
     band = both.hertz[both.hertz > 0] if both.hertz[-1] else np.ones(1)
+    at_hertz = None if passivity.passive else passivity.at_hertz
     worst = [at_hertz] if at_hertz and np.isfinite(at_hertz) else []
     ends = [band[0] / 100, band[-1] * 100, *worst]
     wide = both.at(np.union1d(np.geomspace(min(ends), max(ends), 30 if both.circuit.size > _LARGE else 240), worst))
@@ -242,7 +247,8 @@ def make_gain_chart(both: Comparison, at_hertz: float | None = None) -> Chart:
         Trace("model", hertz, np.concatenate([gain(wide), model.y])[order], name="Model", label="Model"),
     ]
     limits = (0.99, 1.002) if all(abs(trace.y - 1).max() < 1e-3 for trace in traces) else None
-    return Chart("Largest singular value of S", traces, is_log_x=True, limits=limits, band=(band[0], band[-1]))
+    chart = Chart("Largest singular value of S", traces, is_log_x=True, limits=limits, band=(band[0], band[-1]))
+    return chart if passivity.passive else replace(chart, remark="Not passive", is_missed=True)
 
 
 def make_trade_off_chart(models: Sequence[tuple[int, float]], goal: float) -> Chart:

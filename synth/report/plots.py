@@ -15,18 +15,21 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
+from synth.circuit.passivity import Passivity
 from synth.layout.mesh import Place
 from synth.layout.shapes import Layout
 from synth.record import Record
 from synth.report.chart import COLOURS, GREY, Chart
 from synth.report.corridors import make_corridor_charts
 from synth.report.panels import Comparison, make_gain_chart, make_response_charts, make_trade_off_chart
-from synth.report.still import CORRIDOR, draw_chart, line_style
+from synth.report.still import CORRIDOR, LEGEND_COLUMNS, draw_chart, line_style
 from synth.report.typeset import printable
 
 Panel: TypeAlias = Chart | Callable[[Axes], None]
 
 _MOST_NAMED = 30  # nodes in the plan of a layout
+# The margins of a chart, in inches
+_LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND_ROW, _KEY = 0.8, 0.15, 0.35, 0.5, 0.21, 0.3
 
 
 class Plot(Figure):
@@ -41,9 +44,8 @@ def figure(
     panels: Sequence[Panel], key: Sequence[Line2D | Patch] = (), size: tuple[float, float] = (3.8, 3.3)
 ) -> Figure:
     """Lay out up to three panels in a row, each of `size` inches."""
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = math.ceil(len(panels) / columns)
-    plot = Plot(figsize=(size[0] * (3 if len(panels) == 4 else columns), size[1] * rows), layout="constrained")
+    rows, columns, width = _choose_grid(len(panels), size[0])
+    plot = Plot(figsize=(width * columns, size[1] * rows), layout="constrained")
     for k, panel in enumerate(panels, start=1):
         axes = plot.add_subplot(rows, columns, k)
         if isinstance(panel, Chart):
@@ -55,15 +57,35 @@ def figure(
     return plot
 
 
+def lay_out(charts: Sequence[Chart], key: Sequence[Line2D | Patch], size: tuple[float, float]) -> Figure:
+    """Do as `figure` does, but with fixed margins. To measure the labels takes longer than to draw the charts."""
+    (rows, columns, width), height = _choose_grid(len(charts), size[0]), size[1]
+    plot = Plot(figsize=(whole := (width * columns, height * rows + _KEY * bool(key))))
+    for k, chart in enumerate(charts):
+        labels = sum(bool(trace.label) for trace in chart.traces)
+        bottom = (_BOTTOM if chart.across else 0.1) + _LEGEND_ROW * math.ceil(labels / LEGEND_COLUMNS)
+        corner = (width * (k % columns) + _LEFT, height * (rows - 1 - k // columns) + bottom)
+        extent = (width - _LEFT - _RIGHT, height - _TOP - bottom)
+        draw_chart(chart, plot.add_axes(tuple(np.divide([corner, extent], whole).flat)))
+    if key:
+        plot.legend(handles=key, loc="upper right", ncols=3, frameon=False, fontsize=10, borderaxespad=0.1)
+    return plot
+
+
+def _choose_grid(panels: int, width: float) -> tuple[int, int, float]:
+    """Return the rows, the columns and a panel's width. Four panels stand in a square, as wide as a row of three."""
+    return (2, 2, 1.5 * width) if panels == 4 else (math.ceil(panels / 3), min(panels, 3), width)
+
+
 def make_key(both: Comparison, *, with_corridor: bool = False) -> list[Line2D | Patch]:
     styles = {**({} if both.data is None else {both.source: both.data_style}), "Model": "model"}
     lines = [Line2D([], [], color=GREY, label=label, **line_style(style)) for label, style in styles.items()]
     return [*lines, *([Patch(label="Corridor", **CORRIDOR)] if with_corridor else [])]
 
 
-def overview(both: Comparison, *others: Panel) -> Figure:
+def overview(both: Comparison, passivity: Passivity, *others: Panel) -> Figure:
     curves = make_corridor_charts(both, in_brief=True)
-    panels = [*make_response_charts(both), *curves, *others, make_gain_chart(both)]
+    panels = [*make_response_charts(both), *curves, *others, make_gain_chart(both, passivity)]
     return figure(panels, make_key(both, with_corridor=bool(curves)))
 
 

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from synth.report.chart import MISSED, STYLES, Chart
 
 CORRIDOR: dict[str, Any] = {"color": "#9fd3a8", "alpha": 0.6, "linewidth": 0}
+LEGEND_COLUMNS = 3
 
 
 def line_style(name: str) -> dict[str, Any]:
@@ -47,8 +50,9 @@ def draw_chart(chart: Chart, axes: Axes) -> None:
     if any(trace.label for trace in chart.traces):  # below the panel, where the legend hides nothing
         axes.legend(
             loc="upper center",
-            bbox_to_anchor=(0.5, -0.2 if chart.across else 0),
-            ncols=3,
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=axes.transAxes + ScaledTranslation(0, -0.45 if chart.across else 0, axes.figure.dpi_scale_trans),
+            ncols=LEGEND_COLUMNS,
             fontsize=9,
             frameon=False,
             borderaxespad=0,
@@ -60,10 +64,8 @@ def _frame_x(chart: Chart, axes: Axes) -> None:
     axes.set_xlabel(chart.across, fontsize=9)
     if chart.is_log_x:
         axes.set_xscale("log", nonpositive="mask")
-        low, high = axes.get_xlim()
         axes.xaxis.set_minor_locator(NullLocator())  # each tick is slow to draw
-        if high < 100 * low:
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        _mark_short_log(axes.xaxis)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=chart.across == "Elements"))
     axes.xaxis.set_major_formatter(EngFormatter())
@@ -73,8 +75,8 @@ def _frame_y(chart: Chart, axes: Axes) -> None:
     low, high = axes.dataLim.intervaly
     if chart.is_log_y:
         axes.set_yscale("log", nonpositive="mask")
-        if chart.has_prefixes:
-            axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")  # powers of ten are slow to typeset
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
     if chart.has_prefixes:
@@ -85,3 +87,12 @@ def _frame_y(chart: Chart, axes: Axes) -> None:
         axes.set_ylim(high / 10**chart.depth, 2 * high)
     elif not chart.is_log_y and low < high - chart.depth:
         axes.set_ylim(high - chart.depth, high + chart.depth / 25)
+    if chart.is_log_y:
+        _mark_short_log(axes.yaxis)
+
+
+def _mark_short_log(axis: Axis) -> None:
+    """Put ticks between the powers of ten, if an axis has few of those."""
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))

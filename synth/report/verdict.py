@@ -84,7 +84,7 @@ def format_ratio(ratio: float) -> str:
 
 
 def _format_ohms(value: float) -> str:
-    return "open" if value == math.inf else "short" if value < 1e-9 else format_quantity(value, "ohm", 3)
+    return "open" if value == math.inf else "short" if abs(value) < 1e-9 else format_quantity(value, "ohm", 3)
 
 
 def _format_value(value: float, unit: str, digits: int) -> str:

@@ -17,11 +17,14 @@ from synth.io.writing import write_files
 
 @dataclass(frozen=True)
 class Shelf:
-    """A shelf says where the symbols for an `editor` go, and by which path they find the `library` of netlists."""
+    """A shelf says where the symbols for an `editor` go, and by which paths they find their netlists.
+
+    Each is bound to its own netlist. Xschem includes that for every placed part, and would repeat a whole library.
+    """
 
     editor: str
-    library: str
-    files: Mapping[str, Path]  # by the name of the task
+    links: Mapping[str, str]  # by the name of the task
+    files: Mapping[str, Path]
 
     @property
     def is_one_file(self) -> bool:
@@ -35,12 +38,12 @@ class Shelf:
 def plan_shelf(path: Path, folder: Path, tasks: Sequence[Task], say: Callable[[str], object]) -> Shelf:
     """Name the files before any fit. A vendor's part whose name the editor cannot carry is left out."""
     editor, dialect = symbol_format_of(path), tasks[0].recipe.dialect
-    library = link_netlist(folder / store.library_name(dialect), path.parent, editor)
-    check_binding(library, editor, dialect)
+    check_binding(link_netlist(folder / store.library_name(dialect), path.parent, editor), editor, dialect)
     drafts = {}
     for task in tasks:
+        link = link_netlist(store.list_outputs(folder, task)[task.recipe.netlist_suffix], path.parent, editor)
         try:
-            format_symbol(draft := Symbol(task.subcircuit, default_pins(1), library), editor)
+            format_symbol(draft := Symbol(task.subcircuit, default_pins(1), link), editor)
             drafts[task.name] = draft
         except InputError as error:
             say(f"{task.label} gets no symbol: {error}")
@@ -48,7 +51,8 @@ def plan_shelf(path: Path, folder: Path, tasks: Sequence[Task], say: Callable[[s
     paths = [path] * len(drafts) if editor == "kicad" else [path.with_name(name) for name in names]
     if not paths:
         raise InputError(f"no part of this batch can have a symbol in {path}")
-    return Shelf(editor, library, dict(zip(drafts, paths, strict=True)))
+    links = {name: draft.netlist for name, draft in drafts.items()}
+    return Shelf(editor, links, dict(zip(drafts, paths, strict=True)))
 
 
 def write_shelf(shelf: Shelf, folder: Path, ledger: Ledger, tasks: Sequence[Task]) -> None:
@@ -58,7 +62,7 @@ def write_shelf(shelf: Shelf, folder: Path, ledger: Ledger, tasks: Sequence[Task
     symbols = {}
     for task in (task for task in tasks if task.name in shelf.files):
         result = read_result(store.list_outputs(folder, task)[".json"])
-        symbols[task.name] = make_symbol(result, task.subcircuit, task.recipe.pins, shelf.library)
+        symbols[task.name] = make_symbol(result, task.subcircuit, task.recipe.pins, shelf.links[task.name])
     if shelf.is_one_file:
         (text,) = format_library(list(symbols.values()), shelf.editor).values()
         write_files({shelf.paths[0]: text})

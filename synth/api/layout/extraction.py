@@ -155,7 +155,7 @@ class Extraction(Handover):
         from synth.report.plots import geometry, overview
 
         both = Comparison(self.circuit, self.sweep.hertz, self.sweep, "PEEC", default_goal(self.sweep))
-        return overview(both, partial(geometry, self.solver.layout, self.nodes))
+        return overview(both, self.passivity, partial(geometry, self.solver.layout, self.nodes))
 
     def draw(self) -> Schematic:
         """Return the schematic, which shows in a notebook and has `save("model.svg")`."""

@@ -35,13 +35,21 @@ def symbol_format_of(path: PathName) -> str:
 def link_netlist(netlist: PathName, folder: PathName, format: str) -> str:
     """Return the path by which a symbol that is saved in `folder` finds the file `netlist`.
 
-    KiCad starts a relative path from the project, and Xschem from its folder of simulations, so both get a whole one.
     LTspice wants its symbols beside the schematic, and may run under Wine, so it gets the path from the symbol.
+    KiCad starts a relative path from the project, so it gets one only if both files lie in a project's folder.
+    Xschem starts from its folder of simulations, and always gets the whole path.
     """
-    whole, start = Path(netlist).resolve(), Path(folder).resolve()
-    if as_symbol_format(format) == "ltspice" and whole.anchor == start.anchor:
+    whole, start, editor = Path(netlist).resolve(), Path(folder).resolve(), as_symbol_format(format)
+    if editor == "ltspice" and whole.anchor == start.anchor:
         return Path(os.path.relpath(whole, start)).as_posix()
+    if editor == "kicad" and (project := _find_project(start)) and whole.is_relative_to(project):
+        return whole.relative_to(project).as_posix()
     return whole.as_posix()
+
+
+def _find_project(folder: Path) -> Path | None:
+    """Return the folder of the KiCad project that is `folder` or its parent. One further up may be a stray file."""
+    return next((own for own in (folder, folder.parent) if any(own.glob("*.kicad_pro"))), None)
 
 
 def format_symbol(symbol: Symbol, format: str) -> str:
