@@ -43,3 +43,9 @@ def in_a_copy(tmp_path, monkeypatch):
     """Work in a temporary folder that holds a copy of examples/."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def without_stills(monkeypatch):
+    """Leave out a page's still pictures, which take most of its time, where a test does not look at them."""
+    monkeypatch.setattr("synth.report.page._draw_stills", lambda *_: {})

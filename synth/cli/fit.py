@@ -207,6 +207,7 @@ def _fit_one(
     inputs = [data, *(Path(options[name]) for name in ("topology", "family", "open", "short", "thru") if options[name])]
     inputs += [included for path in inputs for included in find_included(path)]
     request.check(inputs, [json, report])
+    request.spare_data()
     check_formats(json=json, html=report)
     if request.needs_ports and (counted := count_pins(data, **options)):
         request.check_ports(counted[0], has_reference=counted[1])

@@ -13,7 +13,7 @@ from synth.cli.outputs import STANDARD_OUTPUT, check_formats
 from synth.errors import InputError
 from synth.io.dialects import as_dialect
 from synth.io.spice_names import as_pins, check_name, choose_pins
-from synth.io.writing import check_writable
+from synth.io.writing import check_ours, check_writable
 
 if TYPE_CHECKING:
     from synth.io.handover import Handover
@@ -77,6 +77,13 @@ class Request:
 
             check_spots(as_frequencies(self.at))
 
+    def spare_data(self) -> None:
+        """Refuse a Touchstone file that is no model's, as when a shell expands `--touchstone *.s2p`."""
+        from synth.io.handover import RESPONSE_MARK
+
+        if self.touchstone and self.touchstone not in STANDARD_OUTPUT:
+            check_ours(self.touchstone, RESPONSE_MARK, "data that is not the response of a model")
+
     def check_ports(self, ports: int, *, has_reference: bool = True) -> None:
         choose_pins(self.pins, self.dialect, ports, has_reference=has_reference)
         self._check_extension(ports)
@@ -113,8 +120,10 @@ class Request:
 
     def _check_symbol(self, path: Path) -> None:
         from synth.io.handover import check_binding
+        from synth.io.symbols.formats import check_library
 
         editor, link = self._bind(path)
+        check_library(path)
         check_binding(link, editor, self.dialect)
 
     def _bind(self, symbol: Path) -> tuple[str, str]:

@@ -48,6 +48,7 @@ def reduce(
     request = handover.Request(output, dialect, name, pins, symbol, testbench, touchstone, at)
     inputs = [netlist, *find_included(netlist)]
     request.check(inputs)
+    request.spare_data()
     if request.needs_ports and netlist.is_file():
         request.check_ports(len(read_part(netlist, subckt).circuit.ports))
     result = synth.reduce(netlist, fmax, delta, tol, subckt=subckt)

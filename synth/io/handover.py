@@ -31,6 +31,8 @@ from synth.version import __version__
 
 Frequencies: TypeAlias = Quantity | Iterable[Quantity]
 
+RESPONSE_MARK = "The response of a model, written by lumpsynth"
+
 
 @dataclass(frozen=True, eq=False)
 class Subcircuit:
@@ -89,7 +91,7 @@ class Handover(ABC):
         """Return the circuit's S at 50 ohm as Touchstone, with every digit. By default it covers the model's band."""
         own = self._subcircuit()
         hertz = own.hertz if frequencies is None else as_rising(frequencies)
-        heading = f"The response of a model, written by lumpsynth {__version__}. It is not measured data."
+        heading = f"{RESPONSE_MARK} {__version__}. It is not measured data."
         return format_touchstone(Sweep(hertz, scattering(own.circuit, hertz)), [heading, own.comments[0]])
 
     def at(self, frequencies: Frequencies) -> tuple[Spot, ...]:

@@ -13,6 +13,7 @@ from synth.io.text import naming
 
 _DRAFT = re.compile(r"\.synth-[0-9a-f]{16}\.tmp")
 _STREAM = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
+_LONGEST_HEAD = 200  # bytes
 
 
 def check_writable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
@@ -35,6 +36,17 @@ def check_writable(paths: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
             if not all(os.access(place, os.W_OK) for place in (target.parent, target) if place.exists()):
                 raise InputError(f"cannot write {path}: permission denied")
             outputs[identity] = path
+
+
+def check_ours(path: Path, mark: str, what: str) -> None:
+    """Refuse to replace a file unless it is empty, or its first line has the `mark` that we write there."""
+    with naming(path, "write"):
+        if not path.is_file() or _is_stream(path):
+            return
+        with path.open("rb") as file:
+            first = file.readline(_LONGEST_HEAD)
+    if first and mark.encode() not in first:
+        raise InputError(f"cannot write {path}: it would replace {what}. Choose another name, or remove that file")
 
 
 def encode_text(text: str) -> bytes:

@@ -51,7 +51,8 @@ def draw_chart(chart: Chart, axes: Axes) -> None:
         axes.legend(
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            bbox_transform=axes.transAxes + ScaledTranslation(0, -0.45 if chart.across else 0, axes.figure.dpi_scale_trans),
+            bbox_transform=axes.transAxes
+            + ScaledTranslation(0, -0.45 if chart.across else 0, axes.figure.dpi_scale_trans),
             ncols=LEGEND_COLUMNS,
             fontsize=9,
             frameon=False,

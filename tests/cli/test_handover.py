@@ -1,5 +1,6 @@
 """The options that hand a model over: its name and pins, symbol, testbench, response and figures."""
 
+import json
 import math
 import os
 import re
@@ -75,9 +76,24 @@ def test_every_output_has_the_one_name_and_pins(command, ngspice, capsys):
     assert table["s21_db"] == pytest.approx(written.s_db[:, 1, 0], abs=0.2 if command[0] == "layout" else 1e-6)
 
 
-def test_the_page_saves_the_renamed_netlist():
-    assert run("fit", "coil.s2p", *QUICK, "--name", "Part7", "--pins", "A,B,C", "--report", "m.html") == 0
-    assert ".subckt Part7 A B C" in text("m.html") and ".subckt coil" not in text("m.html")
+@pytest.mark.parametrize(
+    ("source", "pins"),
+    [
+        (("coil.s2p",), "A,B,C"),
+        (("coil.s2p", "--fixture", "series"), "B,A"),
+        ((ROOT / "examples" / "mlcc.mod", "--band", "1MHz:1GHz"), "2,1"),
+    ],
+)
+def test_the_page_saves_the_netlist_that_each_size_would_have(source, pins, without_stills):
+    named = ("--name", "Part7", "--pins", pins, "--dialect", "ltspice")
+    assert run("fit", *source, *QUICK, *named, "-o", "m.cir", "--json", "m.json", "--report", "m.html") in (0, 1)
+    own, *others = json.loads(re.search(r'type="application/json">(.*?)</script>', text("m.html"))[1])["sizes"]
+    assert own["netlist"] == {"file": "Part7.cir", "text": text("m.cir")}
+    assert f".subckt Part7 {pins.replace(',', ' ')}\n" in text("m.cir")
+    for size in others:
+        stored = synth.read_result("m.json").take(size["elements"]).to_spice("Part7", "ltspice", pins)
+        assert size["netlist"]["text"].partition(".subckt")[2] == stored.partition(".subckt")[2]
+    assert others or len(source) == 1
 
 
 def test_check_and_audit_accept_the_renamed_netlist():
@@ -130,6 +146,9 @@ def test_the_testbench_is_for_ngspice_under_any_dialect(ngspice):
         (("--touchstone", "m.s2p", "--ports", "1"), "extension .s1p"),
         (("--touchstone", "coil.s2p"), "it is the input"),
         (("--touchstone", "link.s2p"), "it is the input"),
+        (("--touchstone", "measured.s2p"), "not the response of a model"),
+        (("--symbol", "mine.kicad_sym", "-o", "m.cir"), "a whole library"),
+        (("--symbol", "mine.kicad_sym", "-o", "models/"), "a whole library"),
         (("--testbench", "m.cir", "-o", "m.cir"), "same file"),
         (("--testbench", "m.s2p"), "Touchstone"),
         (("--testbench", "tb.cir", "-o", "coil.curves"), "might replace"),
@@ -150,9 +169,20 @@ def test_the_testbench_is_for_ngspice_under_any_dialect(ngspice):
 def test_a_slip_is_refused_before_the_fit(options, cause, capsys, monkeypatch):
     monkeypatch.setattr(synth, "fit", lambda *_, **__: pytest.fail("the fit was started"))
     Path("link.s2p").symlink_to("coil.s2p")
+    shutil.copy(COIL, "measured.s2p")
+    Path("mine.kicad_sym").write_text("(kicad_symbol_lib (version 20211014) (generator kicad_symbol_editor)\n)\n")
     before = files()
     assert run("fit", "coil.s2p", *options) == 2
     assert cause in capsys.readouterr().err and files() == before
+
+
+def test_a_second_run_replaces_its_own_response_and_library(capsys):
+    Path("m.s2p").touch()
+    for name in "first", "second":
+        outputs = ("-o", "m.cir", "--symbol", "m.kicad_sym", "--touchstone", "m.s2p")
+        assert run("reduce", LINE, "--fmax", "1GHz", "--name", name, *outputs) == 0
+        assert f'(symbol "{name}"' in text("m.kicad_sym")
+    assert "Wrote m.cir, m.kicad_sym and m.s2p" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("command", [("fit", "--band", "1MHz:1GHz"), ("reduce", "--fmax", "1GHz")])
@@ -193,6 +223,14 @@ def test_figures_are_those_of_the_formulas_in_the_band_and_outside():
     assert not outside.in_band and math.isnan(outside["L"].data)
 
 
+@pytest.mark.parametrize("ohms", [0, 1e-6])
+def test_rounding_is_not_read_as_loss(ohms):
+    rows = [("R1", "p1 a", ohms), ("L1", "a 0", 1e-8)] if ohms else [("L1", "p1 0", 1e-8)]
+    for spot in synth.reduce(from_rows("p1", *rows), "1GHz", tol=1e-12).at(np.geomspace(1e5, 1e9, 9)):
+        assert spot["Re Z"].model == pytest.approx(ohms, rel=1e-4, abs=0)
+        assert spot["Q"].model == pytest.approx(2e-8 * math.pi * spot.hertz / ohms if ohms else math.inf, rel=1e-4)
+
+
 def test_the_data_of_a_spot_is_not_the_model(coil):
     data = skrf.Network(COIL)
     z = data.z[9, 0, 0] + data.z[9, 1, 1] - data.z[9, 0, 1] - data.z[9, 1, 0]
@@ -218,8 +256,8 @@ def test_a_batch_writes_its_symbols_also_when_it_skips_every_file():
     assert run(*batch, "--symbol", "again.kicad_sym") == run(*batch, "--symbol", "models/all.asy") == 0
     assert text("models/summary.csv").lower().count(",true\n") == 2
     assert text("again.kicad_sym") == text("first.kicad_sym")
-    assert all(word in text("again.kicad_sym") for word in ('"coil"', '"other"', '"Com"', "models/library.lib"))
-    assert "library.lib" in text("models/coil.asy") and "PinName Com" in text("models/other.asy")
+    assert all(word in text("again.kicad_sym") for word in ('"coil"', '"other"', '"Com"', "models/other.cir"))
+    assert "ModelFile coil.cir\n" in text("models/coil.asy") and "PinName Com" in text("models/other.asy")
     Path("models/coil.asy").write_text("mine")
     assert run(*batch, "--symbol", "models/all.asy") == 2 and text("models/coil.asy") == "mine"
 

@@ -3,12 +3,14 @@ import math
 import known_parts as known
 import numpy as np
 import pytest
+from circuits import from_rows
 from front_end import network as as_network
 from parts import network, sweep
 
 import synth
 from synth.goal.dc import AtDc, pairs_of, read_dc
 from synth.goal.goal import default_goal
+from synth.report.verdict import describe_path
 from synth.sweep import Sweep
 
 
@@ -128,3 +130,11 @@ def test_rounded_digits_on_a_few_points_are_no_path():
 @pytest.mark.parametrize("method", ["rational", "cauer"])
 def test_an_ideal_standard_has_a_model(s, method):
     assert synth.fit(as_network(np.tile(np.array(s, complex), (60, 1, 1))), method).rms < 0.01
+
+
+def test_a_negative_resistance_is_no_short():
+    hertz = np.geomspace(1e7, 1e9, 30)
+    goal = default_goal(Sweep(hertz, synth.scattering(from_rows("p1", ("L1", "p1 0", 1e-8)), hertz)))
+    active = from_rows("p1", ("R1", "p1 a", -8.0), ("L1", "a 0", 1e-8))
+    (path,) = goal.dc.measure(AtDc.of_circuit(active))
+    assert path.ratio > 1 and describe_path(path).startswith("p1-ref -8 ohm")

@@ -1,8 +1,6 @@
 """Symbols: their looks, their pins in each format, and what Xschem and ngspice make of them."""
 
 import re
-import subprocess
-import sys
 from dataclasses import replace
 from itertools import pairwise, permutations
 
@@ -15,6 +13,7 @@ from symbol_parts import HERTZ, PARTS, ladder, netlist_in_xschem, scattering_in_
 
 from synth import InputError, fit, read_netlist, to_spice
 from synth.circuit.analysis import impedance, scattering
+from synth.cli.main import main
 from synth.goal.parts import Part
 from synth.io.symbols.drawing import PITCH, draw_symbol
 from synth.io.symbols.formats import SUFFIXES, format_library, format_symbol, link_netlist, symbol_format_of
@@ -241,9 +240,19 @@ def test_the_suffix_gives_the_format_and_the_format_the_path(tmp_path, monkeypat
         format_symbol(PLAIN, "eagle")
 
 
+def test_a_kicad_project_that_holds_both_files_can_move(tmp_path):
+    (project := tmp_path / "board").mkdir()
+    (project / "board.kicad_pro").touch()
+    netlist = project / "models" / "a.cir"
+    for folder in project, project / "symbols":
+        assert link_netlist(netlist, folder, "kicad") == "models/a.cir"
+    assert link_netlist(netlist, tmp_path, "kicad") == link_netlist(netlist, project, "xschem") == netlist.as_posix()
+    assert link_netlist(tmp_path / "a.cir", project, "kicad") == (tmp_path / "a.cir").as_posix()
+
+
 def test_the_command_writes_a_symbol_that_runs_as_the_model(xschem, ngspice, in_a_copy, tmp_path):
     words = "fit examples/coil.s2p --method branch --tol 0.02 -o l.cir --symbol l.sym --name my_coil --pins B,A,SUB"
-    subprocess.run([sys.executable, "-m", "synth", *words.split()], check=True, capture_output=True)
+    assert main(words.split()) == 0
     found = scattering_in_xschem(xschem, ngspice, tmp_path / "l.sym", tmp_path, ["B", "A"], 5e9, "SUB")
     assert_allclose(found, scattering(read_netlist("l.cir"), [5e9])[0], atol=1e-7)
 

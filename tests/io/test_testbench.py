@@ -61,6 +61,7 @@ def run(ngspice, deck, folder):
         [ngspice, "-b", "../deck.cir"], cwd=folder / "run", capture_output=True, text=True, check=True
     )
     assert "error" not in (done.stdout + done.stderr).lower()
+    assert "incomplete set of K" not in done.stdout + done.stderr
     (table,) = (folder / "run").iterdir()
     return dict(zip(table.read_text().split("\n")[0].split(), np.loadtxt(table, skiprows=1, ndmin=2).T, strict=True))
 
@@ -161,6 +162,14 @@ def test_controlled_sources_on_an_uneven_grid(points, ngspice, tmp_path):
     deck = format_testbench(synth.to_spice(circuit), "model", 2, 3, hertz, list_traces(goal, 2))
     assert "\nET1 " in deck
     assert_same_curves(run(ngspice, deck, tmp_path), goal, circuit, hertz)
+
+
+def test_a_pair_without_coupling_is_not_reported_at_each_point(ngspice, tmp_path):
+    circuit, hertz = replace(THREE_WINDINGS, elements=THREE_WINDINGS.elements[:-1]), np.geomspace(1e6, 1e9, 5)
+    netlist = synth.to_spice(circuit.with_values({"K1": 0.5, "K2": 0.5}))
+    assert (
+        len(run(ngspice, format_testbench(netlist, "model", 3, 4, hertz, list(scattering_traces(3))), tmp_path)) == 13
+    )
 
 
 def test_a_model_of_many_ports_has_every_column(ngspice, tmp_path):

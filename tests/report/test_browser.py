@@ -148,7 +148,7 @@ def test_the_page_is_read_without_script(browser, path):
     assert complaints(browser) == []
 
 
-def test_any_entry_of_many_ports_is_chosen_and_keeps_its_peak(browser, result, tmp_path):
+def test_any_entry_of_many_ports_is_chosen_and_keeps_its_peak(browser, result, tmp_path, without_stills):
     model, hertz = random_circuit(np.random.default_rng(1), ports=32), np.linspace(1e7, 1e10, 300)
     s = scattering(model, hertz)
     s[:, 1:8, 0] += 3  # which fills the overview with other entries
@@ -167,6 +167,9 @@ def test_any_entry_of_many_ports_is_chosen_and_keeps_its_peak(browser, result, t
     assert number(find(figure, ".reading").text, "Data S21,30") == pytest.approx(20 * np.log10(2), rel=1e-4)
     expected = 20 * np.log10(max(abs(both.model.s[-1, 20, 29]), 1e-15))
     assert number(read(figure, Keys.END), "Model S21,30") == pytest.approx(expected, rel=1e-4)
+    polar = read(chart(browser, "response", "Polar"), Keys.END)
+    found = number(polar, "Data S21,30") * np.exp(1j * np.radians(number(polar, "\u2220")))
+    assert found == pytest.approx(s[-1, 20, 29], rel=1e-3)
     settle(browser)
     assert complaints(browser) == []
 

@@ -1,7 +1,10 @@
 """The page and the plots show the right numbers, and nothing that they were not meant to."""
 
+import gc
 import re
+import weakref
 from dataclasses import replace
+from itertools import combinations
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,14 +15,18 @@ from numpy.testing import assert_allclose
 
 import synth
 from synth.circuit.analysis import impedance, scattering
+from synth.circuit.passivity import passivity
 from synth.cli.main import main
+from synth.goal.corridors import curves_of
 from synth.report.chart import MOST_POINTS, thin
 from synth.report.equations import circuit_equations
 from synth.report.extraction import root_equation
-from synth.report.panels import Comparison, make_response_charts
-from synth.report.plots import overview, to_svg
+from synth.report.panels import Comparison, make_gain_chart, make_response_charts
+from synth.report.plots import lay_out, make_key, overview, to_svg
 from synth.report.typeset import equation
 from synth.sweep import Sweep
+
+PASSIVE = passivity(circuit("a", R1=("a 0", 1)))
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +74,7 @@ def test_a_capacitor_shows_its_c_and_esr():
 
 def test_the_group_delay_of_a_line():
     s = np.exp(-2j * np.pi * HERTZ * 2e-10)[:, None, None] * [[0, 1], [1, 0]]
-    figure = overview(Comparison(circuit("a b", R1=("a b", 1)), HERTZ, Sweep(HERTZ, s)))
+    figure = overview(Comparison(circuit("a b", R1=("a b", 1)), HERTZ, Sweep(HERTZ, s)), PASSIVE)
     assert_allclose(curves(figure, "Group delay", "data")[0][1], 2e-10)
 
 
@@ -122,7 +129,38 @@ def test_thinning_keeps_the_ends_and_each_narrow_peak_and_dip(most):
 @pytest.mark.parametrize("hertz", [[1e9], np.linspace(0, 1e9, 12)])
 def test_a_lossless_part_with_few_points(hertz):
     model, hertz = circuit("a", L1=("a 0", 1e-9)), np.array(hertz, float)
-    assert "Smith chart" in to_svg(overview(Comparison(model, hertz, Sweep(hertz, scattering(model, hertz)))))
+    assert "Smith chart" in to_svg(overview(Comparison(model, hertz, Sweep(hertz, scattering(model, hertz))), PASSIVE))
+
+
+def test_the_gain_is_drawn_out_to_a_violation_far_from_the_band():
+    model = circuit("a", R1=("a 0", 100), R2=("a b", -60), L1=("b 0", 1.0), R3=("b 0", 1e3))  # active under 100 Hz
+    found = passivity(model)
+    chart = make_gain_chart(Comparison(model, HERTZ, None), found)
+    assert not found.passive and chart.remark == "Not passive"
+    found = replace(found, at_hertz=1.0)
+    ((_, gain),) = curves(overview(Comparison(model, HERTZ, None), found), "Largest", "model")
+    assert gain.max() > 1.1
+
+
+def test_fixed_margins_hold_every_label():
+    model, hertz = random_circuit(np.random.default_rng(1), ports=4), np.geomspace(1e6, 1e10, 20)
+    both = Comparison(model, hertz, Sweep(hertz, 0.9 * scattering(model, hertz)))
+    plot = lay_out([*make_response_charts(both), make_gain_chart(both, PASSIVE)], make_key(both), (3.8, 3.3))
+    boxes = [*(axes.get_tightbbox() for axes in plot.axes), plot.legends[0].get_tightbbox()]
+    assert all(plot.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_the_goal_is_found_once_for_all_sizes_and_goes_with_its_result(monkeypatch):
+    result, calls = synth.fit(network(lossy_coil()), method="search", tol=1e-4), []
+    monkeypatch.setattr("synth.goal.goal.curves_of", lambda *given: calls.append(1) or curves_of(*given))
+    for _ in range(3):
+        assert result.take(result.circuit.size - 1).cautions
+    assert len(calls) == 1
+    data = weakref.ref(result.data)
+    del result
+    gc.collect()
+    assert data() is None
 
 
 def test_the_typeset_impedance_is_the_circuit_s():

@@ -10,7 +10,7 @@ from synth.api.batch.task import Task
 from synth.errors import InputError
 from synth.io.handover import check_binding, make_symbol
 from synth.io.spice_names import default_pins
-from synth.io.symbols.formats import format_library, format_symbol, link_netlist, symbol_format_of
+from synth.io.symbols.formats import check_library, format_library, format_symbol, link_netlist, symbol_format_of
 from synth.io.symbols.symbol import Symbol
 from synth.io.writing import write_files
 
@@ -39,6 +39,7 @@ def plan_shelf(path: Path, folder: Path, tasks: Sequence[Task], say: Callable[[s
     """Name the files before any fit. A vendor's part whose name the editor cannot carry is left out."""
     editor, dialect = symbol_format_of(path), tasks[0].recipe.dialect
     check_binding(link_netlist(folder / store.library_name(dialect), path.parent, editor), editor, dialect)
+    check_library(path)
     drafts = {}
     for task in tasks:
         link = link_netlist(store.list_outputs(folder, task)[task.recipe.netlist_suffix], path.parent, editor)

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path, PurePath
 
 from synth.errors import InputError
-from synth.io.symbols.kicad import format_kicad
+from synth.io.symbols.kicad import GENERATOR, format_kicad
 from synth.io.symbols.ltspice import format_ltspice
 from synth.io.symbols.symbol import Symbol, name_entries
 from synth.io.symbols.xschem import format_xschem
 from synth.io.text import PathName
+from synth.io.writing import check_ours
 
 SUFFIXES = {"kicad": ".kicad_sym", "ltspice": ".asy", "xschem": ".sym"}
 
@@ -30,6 +31,12 @@ def symbol_format_of(path: PathName) -> str:
     if (suffix := PurePath(path).suffix.lower()) not in SUFFIXES.values():
         raise InputError(f"the symbol {path} must end in .kicad_sym (KiCad), .asy (LTspice) or .sym (Xschem)")
     return as_symbol_format(suffix)
+
+
+def check_library(path: Path) -> None:
+    """Refuse a KiCad library that is not ours. The user may expect the symbol to be added, and would lose the rest."""
+    if symbol_format_of(path) == "kicad":
+        check_ours(path, GENERATOR, "a whole library of symbols that lumpsynth did not write, or that was edited")
 
 
 def link_netlist(netlist: PathName, folder: PathName, format: str) -> str:

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from synth.io.symbols.drawing import DOT_RADIUS, PITCH, Point, chain_windings, draw_symbol
 from synth.io.symbols.symbol import Symbol, check_spelling, name_entries, plain_text
 
+GENERATOR = "(generator lumpsynth)"
+
 _MILLIMETRES = 2.54 / PITCH
 _FONT = "(font (size 1.27 1.27))"
 _STROKE = "(stroke (width 0) (type default) (color 0 0 0 0))"
@@ -19,7 +21,7 @@ _BAD_NAME = r'[";\s]|\$\{'
 
 def format_kicad(symbols: Sequence[Symbol]) -> str:
     """Return a library that holds all the symbols."""
-    lines = ["(kicad_symbol_lib (version 20211014) (generator lumpsynth)"]
+    lines = [f"(kicad_symbol_lib (version 20211014) {GENERATOR}"]
     for entry, symbol in zip(name_entries(symbols), symbols, strict=True):
         check_spelling(symbol, "KiCad", _BAD_PATH, _BAD_NAME)
         lines.append(f'  (symbol "{entry}" (pin_numbers hide) (pin_names hide) (in_bom yes) (on_board yes)')
