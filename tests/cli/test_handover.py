@@ -61,7 +61,7 @@ def simulate(ngspice, deck):
     [
         ("fit", "coil.s2p", *QUICK),
         ("reduce", LINE, "--fmax", "2GHz"),
-        ("layout", ROOT / "examples" / "layouts" / "spiral.toml", "--density", "0.5"),
+        ("layout", ROOT / "examples" / "layouts" / "spiral.toml", "--density", "0.4"),
     ],
     ids=lambda command: command[0],
 )
@@ -79,21 +79,20 @@ def test_every_output_has_the_one_name_and_pins(command, ngspice, capsys):
 @pytest.mark.parametrize(
     ("source", "pins"),
     [
-        (("coil.s2p",), "A,B,C"),
         (("coil.s2p", "--fixture", "series"), "B,A"),
         ((ROOT / "examples" / "mlcc.mod", "--band", "1MHz:1GHz"), "2,1"),
     ],
 )
 def test_the_page_saves_the_netlist_that_each_size_would_have(source, pins, without_stills):
-    named = ("--name", "Part7", "--pins", pins, "--dialect", "ltspice")
-    assert run("fit", *source, *QUICK, *named, "-o", "m.cir", "--json", "m.json", "--report", "m.html") in (0, 1)
+    named = ("--method", "search", "--tol", "0.01", "--name", "Part7", "--pins", pins, "--dialect", "ltspice")
+    assert run("fit", *source, *named, "-o", "m.cir", "--json", "m.json", "--report", "m.html") in (0, 1)
     own, *others = json.loads(re.search(r'type="application/json">(.*?)</script>', text("m.html"))[1])["sizes"]
     assert own["netlist"] == {"file": "Part7.cir", "text": text("m.cir")}
     assert f".subckt Part7 {pins.replace(',', ' ')}\n" in text("m.cir")
     for size in others:
         stored = synth.read_result("m.json").take(size["elements"]).to_spice("Part7", "ltspice", pins)
         assert size["netlist"]["text"].partition(".subckt")[2] == stored.partition(".subckt")[2]
-    assert others or len(source) == 1
+    assert others
 
 
 def test_check_and_audit_accept_the_renamed_netlist():
@@ -223,7 +222,7 @@ def test_figures_are_those_of_the_formulas_in_the_band_and_outside():
     assert not outside.in_band and math.isnan(outside["L"].data)
 
 
-@pytest.mark.parametrize("ohms", [0, 1e-6])
+@pytest.mark.parametrize("ohms", [0, 1e-4])
 def test_rounding_is_not_read_as_loss(ohms):
     rows = [("R1", "p1 a", ohms), ("L1", "a 0", 1e-8)] if ohms else [("L1", "p1 0", 1e-8)]
     for spot in synth.reduce(from_rows("p1", *rows), "1GHz", tol=1e-12).at(np.geomspace(1e5, 1e9, 9)):

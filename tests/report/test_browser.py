@@ -167,7 +167,7 @@ def test_any_entry_of_many_ports_is_chosen_and_keeps_its_peak(browser, result, t
     assert number(find(figure, ".reading").text, "Data S21,30") == pytest.approx(20 * np.log10(2), rel=1e-4)
     expected = 20 * np.log10(max(abs(both.model.s[-1, 20, 29]), 1e-15))
     assert number(read(figure, Keys.END), "Model S21,30") == pytest.approx(expected, rel=1e-4)
-    polar = read(chart(browser, "response", "Polar"), Keys.END)
+    polar = read(chart(browser, "response", "Polar"), Keys.END).replace("\u00b0", "")
     found = number(polar, "Data S21,30") * np.exp(1j * np.radians(number(polar, "\u2220")))
     assert found == pytest.approx(s[-1, 20, 29], rel=1e-3)
     settle(browser)
