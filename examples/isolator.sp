@@ -1,4 +1,4 @@
-* A matched isolator, written by hand in the style of an exported vector fit.
+* A made-up matched isolator, in the style of an exported vector fit.
 * The state x follows the wave into port 1 with one pole, at 1e11 rad/s, and 0.9 of it leaves port 2.
 .subckt isolator p1 p2
 V1 p1 s1 0

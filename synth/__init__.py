@@ -1,4 +1,4 @@
-"""The smallest passive RLC circuit that fits S-parameters, with equations that can be checked.
+"""A small passive RLC circuit that fits S-parameters, with equations that can be checked.
 
     result = synth.fit("coil.s2p")
     print(result)

@@ -93,7 +93,7 @@ def fit(
     time_limit: float | None = None,
     progress: Callable[[str], object] | None = None,
 ) -> Result:
-    """Find the smallest passive circuit that meets the goal or, failing that, the closest one.
+    """Find a small passive circuit that meets the goal or, failing that, the closest one.
 
     A missed goal is not an error: `Result.met` is False and `Result.advice` says why. Numbers are in SI units, or
     are text such as "2.4GHz" or "10n".

@@ -35,7 +35,7 @@ _SHARE_OF_GOAL = 0.01  # that rounding in the solver may reach
 
 def check_goal(claim: Target, goal: Goal) -> list[Finding]:
     source = "the data and the options give"
-    curves = f", and {len(goal.curves):,} curves of a {goal.part}" if goal.curves else ""
+    curves = f", and {len(goal.curves):,} curves of the {goal.part}" if goal.curves else ""
     return differences("goal", claim, Target.of(goal), source, _RELATIVE) or [
         Finding("goal", True, f"{source} rms {goal.tol:.6g}{curves}")
     ]

@@ -133,7 +133,7 @@ def fit(
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run a batch on this Dask cluster.")] = None,
 ) -> Status:
-    """Fit the smallest passive circuit to S-parameters.
+    """Fit a small, passive circuit to S-parameters.
 
     Without --tol the goal is that every curve which is read for such a part lies in a corridor round the data, and
     that the model is right at DC.
