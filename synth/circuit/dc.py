@@ -5,14 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-import networkx as nx
 import numpy as np
 
 from synth.arrays import Reals
 from synth.circuit.graph import GROUND, Circuit, Element, Kind, require_kinds, unused_name, unused_names
 from synth.circuit.kinds import DcRole, kinds_at_dc
 from synth.circuit.matrices import CANCELLED, incidence, inductance_matrix, node_weights, values_of
-from synth.circuit.wiring import Node, find_leaders, merge_nodes, trim_idle
+from synth.circuit.wiring import Node, Trees, find_leaders, merge_nodes, trim_idle
 from synth.sweep import Z0
 from synth.units import format_quantity
 
@@ -71,7 +70,7 @@ def dc_edges(circuit: Circuit) -> list[tuple[str, str]]:
     """Return the edges of the circuit's graph that conduct at DC, without the windings of transformers."""
     conducting = kinds_at_dc(DcRole.SHORT, DcRole.RESISTIVE)
     require_kinds(circuit, (*conducting, *kinds_at_dc(DcRole.OPEN), Kind.T), "the DC check")
-    return [(a, b) for a, b, element in circuit.graph.edges(data="element") if element.kind in conducting]
+    return [(element.nodes[0], element.nodes[1]) for element in circuit.elements if element.kind in conducting]
 
 
 def spanning_forest(edges: Iterable[Sequence[Node]]) -> list[int]:
@@ -79,18 +78,14 @@ def spanning_forest(edges: Iterable[Sequence[Node]]) -> list[int]:
 
     The edges come sorted, so this needs no graph of weights as `nx.minimum_spanning_edges` does.
     """
-    trees, kept = nx.utils.UnionFind(), []
-    for k, (a, b) in enumerate(edges):
-        if trees[a] != trees[b]:
-            trees.union(a, b)
-            kept.append(k)
-    return kept
+    trees = Trees[Node]()
+    return [k for k, (a, b) in enumerate(edges) if trees.join(a, b)]
 
 
 def _find_islands(circuit: Circuit) -> tuple[tuple[str, ...], ...]:
     """Return the components at DC whose voltage is fixed by neither the reference nor a transformer."""
     terminations = [(port, GROUND) for port in circuit.ports]
-    leader = find_leaders(dc_edges(circuit) + terminations, list(circuit.graph))
+    leader = find_leaders(dc_edges(circuit) + terminations, (GROUND, *circuit.nodes))
     components = defaultdict(list)
     for node, first in leader.items():
         components[first].append(node)

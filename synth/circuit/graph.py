@@ -132,13 +132,13 @@ class Circuit:
         every = (*self.ports, *(node for element in self.elements for node in element.nodes))
         return tuple(node for node in dict.fromkeys(every) if node != GROUND)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """Element lines in the netlist: a transformer takes three, and a port with no node of its own takes one."""
         tied_ports = len(self.ports) - len(set(self.ports) - {GROUND})
         return sum(len(KINDS[element.kind].spice) for element in self.elements) + tied_ports
 
-    @property
+    @cached_property
     def negative(self) -> tuple[Element, ...]:
         """The resistors, inductors and capacitors with a negative value."""
         return tuple(element for element in self.of_kind(*kinds_passive_if(PassiveIf.POSITIVE)) if element.number < 0)
@@ -152,8 +152,9 @@ class Circuit:
 
     def with_values(self, values: Mapping[str, Value]) -> Circuit:
         """Return the same circuit with new values, each given by the name of an element or of a symbol."""
-        expressions = {x: list_symbols(x) for x in self.values.values() if is_expression(x)}
-        if unknown := set(values).difference(self.values, self.values.values(), *expressions.values()):
+        own = self.values
+        expressions = {x: list_symbols(x) for x in own.values() if is_expression(x)}
+        if unknown := set(values).difference(own, own.values(), *expressions.values()):
             raise InputError(f"the circuit has no element or symbol {min(map(str, unknown))}")
 
         def update(element: Element) -> Element:

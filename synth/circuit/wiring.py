@@ -1,9 +1,9 @@
 """Building circuits from branches, and opening or shorting their elements."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import count, pairwise
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import networkx as nx
 
@@ -12,6 +12,27 @@ from synth.circuit.graph import GROUND, TWO_TERMINAL, Circuit, Element, Kind, Va
 from synth.errors import InputError
 
 Node = TypeVar("Node", str, int)
+
+
+class Trees(Generic[Node]):
+    """Disjoint sets of nodes. A fit asks about thousands of small circuits, and networkx takes ten times as long."""
+
+    def __init__(self) -> None:
+        self._parents: dict[Node, Node] = {}
+
+    def find_root(self, node: Node) -> Node:
+        parents = self._parents
+        while node in parents:
+            parent = parents[node]
+            parents[node] = node = parents.get(parent, parent)  # halves the path
+        return node
+
+    def join(self, a: Node, b: Node) -> bool:
+        """Join the sets of two nodes, and tell whether they were apart."""
+        a, b = self.find_root(a), self.find_root(b)
+        if a != b:
+            self._parents[a] = b
+        return a != b
 
 
 def port_nodes(ports: int) -> tuple[str, ...]:
@@ -51,16 +72,18 @@ def one_port(branch: Branch, values: Iterable[Value] | None = None) -> Circuit:
 
 def find_leaders(edges: Iterable[Sequence[Node]], nodes: Sequence[Node]) -> dict[Node, Node]:
     """Map each of `nodes` to the first of them in its connected component."""
-    components = nx.connected_components(nx.from_edgelist(edges))
-    label = {node: k for k, component in enumerate(components) for node in component}
-    leaders: dict[int, Node] = {}
-    return {node: leaders.setdefault(label[node], node) if node in label else node for node in nodes}
+    trees, leaders = Trees[Node](), dict[Node, Node]()
+    for a, b in edges:
+        trees.join(a, b)
+    return {node: leaders.setdefault(trees.find_root(node), node) for node in nodes}
 
 
 def merge_nodes(circuit: Circuit, pairs: Iterable[Sequence[str]]) -> Circuit:
     """Make each pair of nodes one node. The reference keeps its name, and otherwise a port does."""
     name = find_leaders(pairs, (GROUND, *circuit.nodes))
-    elements = (replace(e, nodes=tuple(name[node] for node in e.nodes)) for e in circuit.elements)
+    elements = (
+        Element(e.kind, e.name, tuple(name[n] for n in e.nodes), e.value, e.inductors) for e in circuit.elements
+    )
     return Circuit(tuple(name[port] for port in circuit.ports), tuple(elements))
 
 
@@ -92,9 +115,11 @@ def _find_live_nodes(circuit: Circuit, coupled: set[str]) -> set[str]:
     """
     terminals, source = {GROUND, *circuit.ports}, object()
     windings = {node for e in circuit.elements if len(e.edges) > 1 or e.name in coupled for node in e.nodes}
-    driven = nx.from_edgelist([*circuit.graph.edges(), *((source, node) for node in terminals | windings)])
+    edges = [edge for element in circuit.elements for edge in element.edges]
+    driven = nx.from_edgelist([*edges, *((source, node) for node in terminals | windings)])
     reached = {node for block in nx.biconnected_components(driven) if source in block for node in block - {source}}
-    return {node for node in reached if node in terminals or circuit.graph.degree[node] > 1}
+    degree = Counter(node for edge in edges for node in edge)
+    return {node for node in reached if node in terminals or degree[node] > 1}
 
 
 def _drop_elements(circuit: Circuit, names: set[str]) -> Circuit:

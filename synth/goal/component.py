@@ -70,7 +70,7 @@ class Component:
             value, loss = (
                 (reactance, reactance / resistance) if self.kind == "inductor" else (1 / reactance, resistance)
             )
-        return _percentile(abs(value - 1)), _percentile(abs(loss - 1)) if self.loss_is_known else None, resonance, dc
+        return upper_decile(abs(value - 1)), upper_decile(abs(loss - 1)) if self.loss_is_known else None, resonance, dc
 
 
 def read_component(data: Sweep, connection: str) -> Component | None:
@@ -164,6 +164,6 @@ def _through_impedance(s: Complexes) -> Complexes:
     return Z0 / 2 * through / np.where(through == 1, 1e-30, 1 - through)
 
 
-def _percentile(errors: Reals) -> float:
+def upper_decile(errors: Reals) -> float:
     ordered = np.sort(np.fmin(errors, 1e9))  # a lossless model has an infinite error in Q
     return float(np.interp(0.9 * (len(ordered) - 1), np.arange(len(ordered)), ordered))

@@ -11,7 +11,7 @@ import numpy as np
 from synth.arrays import Flags, Reals
 from synth.goal import readings
 from synth.goal.component import LOSS_TOL, RESONANCE_TOL, VALUE_TOL, Component
-from synth.goal.curves import Curve, corridor, held_at_ends, held_at_resonances, resonances, slack
+from synth.goal.curves import Curve, corridor, held_at_ends, held_at_resonances, resonances, sensitivity
 from synth.goal.parts import MOST_READ_PORTS, WOUND, Part, first_resonance, is_one_branch, ruling_connection
 from synth.goal.quality import doubt, reciprocal
 from synth.goal.readings import Probe, Reading
@@ -102,9 +102,10 @@ def _scattering_curves(data: Sweep) -> Iterator[Curve]:
         decibels = _DECIBELS + _SHARE_OF_DEPTH * abs(20 * np.log10(np.maximum(size, floor)))
         rule = f"{_DECIBELS:g} dB + {100 * _SHARE_OF_DEPTH:g} % of the depth, down to {level:g} dB"
         curve = in_decibels(readings.magnitude(name, "dB", probe), data, rule, decibels, floor)
-        peaks = resonances(curve)[0]
+        peaks, dips = resonances(curve)
+        curve = curve.held_at(np.concatenate([peaks, dips]))
         peaks = peaks[(size[peaks] > 5 * doubt(data)[peaks, i, j]) & (size[peaks] > floor)]
-        yield held_at_resonances(curve).tightened(peaks, size[peaks] * (1 - 10 ** (-_PEAK_DECIBELS / 20)))
+        yield curve.tightened(peaks, size[peaks] * (1 - 10 ** (-_PEAK_DECIBELS / 20)))
         degrees = np.degrees(_PHASE_OVER_MAGNITUDE * decibels * np.log(10) / 20)
         rule = f"{np.degrees(_PHASE_OVER_MAGNITUDE * np.log(10) / 20):.0f} degrees for each dB of that corridor"
         yield _phase_curve(f"phase {name}", probe, data, rule, degrees).within(np.isfinite(curve.below))
@@ -130,9 +131,8 @@ def _resistance_curve(name: str, probe: Probe, data: Sweep, least: float = _LEAS
 
 def _is_readable(probe: Probe, data: Sweep) -> Flags:
     """Tell where an impedance is not so high that the data's doubt could make it an open circuit."""
-    size = readings.magnitude("", "ohm", probe)
-    ohms = size.value(reciprocal(data))
-    return np.asarray((ohms < 10 * Z0) | (slack(size, data) < 0.75 * ohms))
+    ohms, (_, blur) = abs(probe.value(reciprocal(data))), sensitivity(data, probe)
+    return np.asarray((ohms < 10 * Z0) | (blur < 0.75 * ohms))
 
 
 def _terminal_curves(probe: Probe, component: Component | None, data: Sweep) -> list[Curve]:
@@ -145,7 +145,8 @@ def _terminal_curves(probe: Probe, component: Component | None, data: Sweep) -> 
         angle = angle.tightened(anchor.point, RESONANCE_TOL * turn)
     if (anchor := component.resistance) and loss.judged[anchor.point]:
         loss = loss.tightened(anchor.point, LOSS_TOL * abs(loss.data[anchor.point]))
-    in_band = np.isin(np.arange(len(data)), component.points)
+    in_band = np.zeros(len(data), bool)
+    in_band[component.points] = True
     if component.kind == "inductor":
         figures = [(readings.inductance("L", probe), VALUE_TOL), (readings.quality("Q", probe), LOSS_TOL)]
     else:

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 
 from synth.arrays import Flags, Indices, Reals
-from synth.goal.memo import per_sweep
+from synth.goal.memo import memoise
 from synth.goal.quality import FEWEST_FOR_NOISE, doubt, reciprocal
-from synth.goal.readings import Reading
+from synth.goal.readings import Probe, Reading
 from synth.stopping import abandon_if_late
 from synth.sweep import Sweep
 from synth.units import format_band
@@ -27,6 +27,7 @@ _PROMINENCE = 2.5  # widths of the corridor by which a resonance stands out
 _END = 6  # points in which a glitch is looked for
 _SMOOTH = 0.3  # the greatest third difference that is no glitch, in widths of the corridor
 _CALM = 0.7  # an excess that needs no more weight
+_TENSE = (1 + _CALM) / 2  # the ratio from which a curve is reweighted
 _NEARLY = 0.9
 MOST_EMPHASIS = 30.0
 
@@ -53,6 +54,7 @@ class Curve:
     reading: Reading
     rule: str  # the corridor in words, before it is widened for the data's doubt
     hertz: Reals
+    decades: Reals  # how much of a logarithmic axis each point stands for
     data: Reals
     below: Reals
     above: Reals
@@ -76,23 +78,24 @@ class Curve:
     @cached_property
     def share(self) -> Reals:
         """How much of the judged band each point stands for. Points and decades count half each."""
-        above_dc = self.hertz[self.hertz > 0]
-        decades = np.ones(len(self.hertz))
-        if len(above_dc) > 1:
-            decades[self.hertz > 0] = np.gradient(np.log(above_dc))
-        points, decades = self.judged * 1.0, self.judged * decades
+        points, decades = self.judged * 1.0, self.judged * self.decades
         return (points / (points.sum() or 1) + decades / (decades.sum() or 1)) / 2
 
     def excess(self, values: Reals) -> Reals:
-        difference = np.nan_to_num(self.reading.difference(values, self.data), nan=1e100, posinf=1e100, neginf=-1e100)
+        difference = np.fmin(self.reading.difference(values, self.data), 1e100)  # NaN is far out too
+        difference = np.maximum(difference, -1e100)
         return np.maximum(difference / self.above, -difference / self.below)
 
     def ratio(self, excess: Reals) -> float:
         """Return the factor by which the corridor would have to grow for the curve to hold."""
-        order = np.argsort(-excess)
-        beyond = int(np.searchsorted(np.cumsum(self.share[order]), self.may_be_outside + 1e-12, "right"))
+        # Points count half, so no more than twice the share can be outside, and only those need sorting.
+        rank = max(len(excess) - 2 - int(2 * self.may_be_outside * np.count_nonzero(self.judged)), 0)
+        level = np.partition(excess, rank)[rank]
+        higher = (excess > level).nonzero()[0]
+        order = higher[(-excess[higher]).argsort()]
+        beyond = self.share[order].cumsum().searchsorted(self.may_be_outside + 1e-12, "right")
         in_a_row = np.minimum(excess[1:], excess[:-1]).max(initial=0)
-        typical = excess[order[min(beyond, len(order) - 1)]]
+        typical = excess[order[beyond]] if beyond < len(order) else level
         return float(max(typical, in_a_row / FURTHEST, excess[self.strict].max(initial=0)))
 
     def measure(self, model: Sweep) -> CurveError:
@@ -101,7 +104,8 @@ class Curve:
         excess = self.excess(values)
         k = int(np.where(self.judged, excess, -1).argmax())
         nearest = self.data[k] + self.reading.difference(values[k], self.data[k])
-        shown = self.shown(np.array([self.data[k], nearest, *(edge[k] for edge in self.edges)]))
+        edges = self.data[k] - self.below[k], self.data[k] + self.above[k]
+        shown = self.shown(np.array([self.data[k], nearest, *edges]))
         outside = float(self.share[excess > 1].sum())
         return CurveError(
             self.name, self.reading.unit, self.ratio(excess), outside, float(self.hertz[k]), *shown.tolist()
@@ -113,13 +117,20 @@ class Curve:
 
     def shown(self, values: Reals) -> Reals:
         """Return values in the unit in which they are read."""
+        if self.reading.unit != "dB":
+            return values
         with np.errstate(divide="ignore"):
-            return 20 * np.log10(np.maximum(values, 0)) if self.reading.unit == "dB" else values
+            return 20 * np.log10(np.maximum(values, 0))
 
-    def reweighted(self, model: Sweep, *, is_missed: bool = False) -> Curve:
-        """Give more weight to the points where the model is outside or nearly so (after Lawson 1961)."""
+    def reweighted(self, model: Sweep, ratio: float, *, is_missed: bool = False) -> Curve:
+        """Give more weight to the points where the model is outside or nearly so (after Lawson 1961).
+
+        `ratio` is the model's on this curve, or a bound above it.
+        """
+        if ratio < _TENSE and not is_missed:
+            return self
         excess = self.excess(self.reading.value(model))
-        if self.ratio(excess) < (1 + _CALM) / 2 and not is_missed:
+        if self.ratio(excess) < _TENSE and not is_missed:
             return self
         factor = np.clip(excess / _CALM, 1, 2) * (1.3 if is_missed else 1)
         return replace(self, emphasis=np.minimum(self.emphasis * factor, MOST_EMPHASIS))
@@ -134,8 +145,9 @@ class Curve:
 
     def travel(self, points: Indices) -> Reals:
         """Return how many widths the data moves from each of these points to the next, with large steps tamed."""
-        steps = abs(self.reading.difference(self.data[points[1:]], self.data[points[:-1]]))
-        return np.sqrt(np.nan_to_num(steps / np.maximum(self.width[points[1:]], self.width[points[:-1]])))
+        values, width = self.data[points], self.width[points]
+        steps = abs(self.reading.difference(values[1:], values[:-1]))
+        return np.sqrt(np.fmax(steps / np.maximum(width[1:], width[:-1]), 0))
 
     def in_band(self, judged: Flags) -> Curve:
         """Return the curve judged only in this stretch of the sweep, with a rule that says so."""
@@ -146,37 +158,53 @@ class Curve:
 
     def within(self, judged: Flags) -> Curve:
         """Return the curve judged only at these of its points."""
+        if judged.all():
+            return self
         below, above = (np.where(judged, side, np.inf) for side in (self.below, self.above))
         return replace(self, below=below, above=above, strict=self.strict & judged)
 
+    def held_at(self, points: Indices | int) -> Curve:
+        """Return the curve held strictly at these points too."""
+        strict = self.strict.copy()
+        strict[points] = True
+        return replace(self, strict=strict)
+
     def tightened(self, points: Indices | int, width: Reals | float) -> Curve:
         """Return the curve held strictly to at most this width at these points."""
-        below, above, strict = self.below.copy(), self.above.copy(), self.strict.copy()
+        below, above = self.below.copy(), self.above.copy()
         below[points], above[points] = np.minimum(below[points], width), np.minimum(above[points], width)
-        strict[points] = True
-        return replace(self, below=below, above=above, strict=strict)
+        return replace(self.held_at(points), below=below, above=above)
 
 
 def corridor(
     reading: Reading, data: Sweep, rule: str, below: Reals | float, above: Reals | float, *, drifts: bool = True
 ) -> Curve:
     """Return the curve with these widths, widened by the data's doubt and for a slight shift in frequency."""
-    values, widening = reading.value(reciprocal(data)), slack(reading, data) + 1e-100
-    steps = reading.difference(values[1:], values[:-1]) * _drift(data) * drifts
-    near = np.array([np.append(steps, 0), np.append(0, -steps), 0 * values])
-    slope = np.linalg.norm(reading.gradient(reciprocal(data)), axis=(1, 2))
-    below, above = below - near.min(axis=0) + widening, above + near.max(axis=0) + widening
+    values, slope = reading.value(reciprocal(data)), abs(reading.slope_at(reciprocal(data)))
+    gain, blur = sensitivity(data, reading.probe)
+    widening = slope * blur + 1e-100
+    below, above = below + widening, above + widening
+    if drifts:
+        steps = reading.difference(values[1:], values[:-1]) * _drift(data)
+        onward, back = np.concatenate([steps, [0]]), np.concatenate([[0], -steps])
+        below -= np.minimum(np.minimum(onward, back), 0)
+        above += np.maximum(np.maximum(onward, back), 0)
     judged = (data.hertz > 0) & np.isfinite(values + below + above)
-    finest = float(np.min(above / slope, where=judged, initial=np.inf))
-    return Curve(reading, rule, data.hertz, values, below, above, np.zeros(len(data), bool), finest).within(judged)
+    finest = float((above / (slope * gain))[judged].min(initial=np.inf))
+    strict = np.zeros(len(data), bool)
+    return Curve(reading, rule, data.hertz, _decades(data), values, below, above, strict, finest).within(judged)
 
 
-def slack(reading: Reading, data: Sweep) -> Reals:
-    """Return how far the data's doubt may move a reading."""
-    gradient = abs(reading.gradient(reciprocal(data)))
-    if reading.entry:
-        return gradient[:, 0, 0] * doubt(data)[:, *reading.entry]
-    return np.linalg.norm(gradient * doubt(data), axis=(1, 2))
+def sensitivity(data: Sweep, probe: Probe) -> tuple[Reals | float, Reals]:
+    """Return how far a unit change in S may move a probe's value, and how far the data's doubt may."""
+    return (1.0, doubt(data)[:, *probe.entry]) if probe.entry else _norms_of_derivative(data, probe)
+
+
+@memoise
+def _norms_of_derivative(data: Sweep, probe: Probe) -> tuple[Reals, Reals]:
+    sizes = abs(probe.derivative(reciprocal(data))).reshape(len(data), -1)
+    blurs = sizes * doubt(data).reshape(len(data), -1)
+    return np.sqrt(np.einsum("fe,fe->f", sizes, sizes)), np.sqrt(np.einsum("fe,fe->f", blurs, blurs))
 
 
 def resonances(curve: Curve) -> tuple[Indices, Indices]:
@@ -199,24 +227,29 @@ def resonances(curve: Curve) -> tuple[Indices, Indices]:
 
 
 def held_at_resonances(curve: Curve) -> Curve:
-    strict = curve.strict.copy()
-    strict[np.concatenate(resonances(curve))] = True
-    return replace(curve, strict=strict)
+    return curve.held_at(np.concatenate(resonances(curve)))
 
 
 def held_at_ends(curve: Curve) -> Curve:
     """Hold each end of the band strictly, unless the data has a glitch there. A model strays first at the ends."""
-    points = np.flatnonzero(curve.hertz > 0)
-    if len(points) < FEWEST_FOR_NOISE or curve.may_be_outside > MAY_BE_OUTSIDE:
+    first, last = int(curve.hertz[0] == 0), len(curve.hertz) - 1
+    if last + 1 - first < FEWEST_FOR_NOISE or curve.may_be_outside > MAY_BE_OUTSIDE:
         return curve
-    for end in points[:_END], points[::-1][:_END]:
-        steps = curve.reading.difference(curve.data[end[1:]], curve.data[end[:-1]])
-        if curve.judged[end[0]] and abs(np.diff(steps, 2)).max() < _SMOOTH * curve.width[end[0]]:
-            curve = curve.tightened(end[0], np.inf)
-    return curve
+    ends, values = np.array([first, last]), np.array([curve.data[first:][:_END], curve.data[::-1][:_END]])
+    steps = curve.reading.difference(values[:, 1:], values[:, :-1])
+    is_smooth = abs(np.diff(steps, 2)).max(axis=1) < _SMOOTH * curve.width[ends]
+    return curve.held_at(ends[curve.judged[ends] & is_smooth])
 
 
-@per_sweep
+@memoise
+def _decades(data: Sweep) -> Reals:
+    decades, is_above_dc = np.ones(len(data)), data.hertz > 0
+    if np.count_nonzero(is_above_dc) > 1:
+        decades[is_above_dc] = np.gradient(np.log(data.hertz[is_above_dc]))
+    return decades
+
+
+@memoise
 def _drift(data: Sweep) -> Reals:
     """Return the share of each step by which the model may be shifted."""
     if len(data) < FEWEST_FOR_NOISE:

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -21,7 +22,7 @@ from synth.circuit.analysis import scattering
 from synth.circuit.dc import dc_edges, spanning_forest
 from synth.circuit.graph import GROUND, Circuit, Kind
 from synth.circuit.wiring import find_leaders
-from synth.goal.quality import FEWEST_FOR_NOISE, doubt, reciprocal
+from synth.goal.quality import FEWEST_FOR_NOISE, doubt, median, reciprocal
 from synth.goal.readings import LEAK
 from synth.sweep import Z0, Sweep
 
@@ -139,7 +140,7 @@ class Dc:
         # The reactance that is left at `stand_in` has an effect of the second order.
         held, widths = self.is_held, self.widths + 2 * (self.stand_in * self.lowest.imag) ** 2 / (abs(z) + Z0)
         rows = [2 * Z0 * np.outer(wave, wave) / width for wave, width in zip(waves[held], widths[held], strict=True)]
-        for island in np.setdiff1d(self.islands, [0]) if self.weighs_leaks else ():
+        for island in sorted(set(self.islands.tolist()) - {0}) if self.weighs_leaks else ():
             inside = self.islands == island
             leaves = self.is_apart & inside[pairs_of(self.ports)].any(axis=1)
             rows.append(np.outer(inside[1:], inside[1:]) * self.least_leak[leaves].max() / Z0)
@@ -159,7 +160,8 @@ class Dc:
     def measure(self, model: AtDc) -> tuple[DcPath, ...]:
         """Return the paths that are furthest out, and then those that say most about the model."""
         apart, held = self.is_apart, self.is_held
-        low = np.select([apart, held], [np.inf if model.can_be_open else self.least_leak, self.ohms - self.widths], 0)
+        floor = np.where(held, self.ohms - self.widths, 0)
+        low = np.where(apart, np.inf if model.can_be_open else self.least_leak, floor)
         high = np.where(held, self.ohms + self.widths, np.inf)
         known = np.where(apart, np.inf, np.where(held & (low > 0), self.ohms, np.nan))
         paths = [
@@ -175,6 +177,7 @@ class Dc:
         return tuple(chosen[:_MOST_REPORTED])
 
 
+@cache
 def pairs_of(ports: int) -> Indices:
     """Return each two pins, as rows."""
     return np.array(list(combinations(range(ports + 1), 2)))
@@ -258,7 +261,7 @@ def _classify_pairs(hertz: Reals, z: Complexes, slack: Reals, *, is_wound: bool)
     thirds = [every[:1], *np.array_split(every[1:], 2)] if hertz[1] > _LONE * hertz[0] else np.array_split(every, 3)
 
     def by_third(values: Reals) -> Reals:
-        return np.array([np.median(values[third], axis=0) for third in thirds])
+        return np.array([median(values[third]) for third in thirds])
 
     def has_settled(reactive: Reals, blur: Reals, ripple: float) -> Flags:
         """A resonance below the band bends L or C most at the bottom, and one above it bends them most at the top."""
@@ -272,7 +275,7 @@ def _classify_pairs(hertz: Reals, z: Complexes, slack: Reals, *, is_wound: bool)
     (g, _, g_top), (b, _, _) = by_third(y.real), by_third(y.imag)
     is_lost = by_third(is_open(z, slack).astype(float))[0] > 0
     # A conductance that is lost in the noise of each point may still show in all of them together.
-    is_cut = is_lost & (is_wound | (np.median(y.real - y_slack / 2, axis=0) < 1 / (1e-3 * _OPEN)))
+    is_cut = is_lost & (is_wound | (median(y.real - y_slack / 2) < 1 / (1e-3 * _OPEN)))
     is_short = np.hypot(r, x) < 2 * blur
     # The reactance of a resistor with some capacitance across it falls towards DC. A capacitor's with much ESR rises.
     is_resistive = (abs(x) < r / 2) & ((x > -blur - 1e-4 * r) | (x_top < x))
@@ -291,11 +294,9 @@ def _extrapolate(hertz: Reals, ohms: Reals, slack: Reals) -> tuple[Reals, Reals]
     if hertz[1] > _LONE * hertz[0]:  # No slope shows there, but none falls faster than skin effect's.
         fall = np.minimum(abs(ohms[1] - ohms[0]) / (math.sqrt(hertz[1] / hertz[0]) - 1), abs(ohms[0]))
         return np.maximum(ohms[0] - fall / 2, 0), fall / 2 + 2 * slack[0]
-    bottom, blur = np.median(ohms[: 1 + len(hertz) // 6], axis=0), np.median(slack, axis=0)
-    is_flat = abs(ohms - np.median(ohms, axis=0)).max(axis=0) < 2 * blur
-    best = np.maximum(
-        np.where(is_flat, np.median(ohms, axis=0), np.minimum(_fit_dc_resistance(hertz, ohms), bottom + blur)), 0
-    )
+    bottom, blur = median(ohms[: 1 + len(hertz) // 6]), median(slack)
+    is_flat = abs(ohms - median(ohms)).max(axis=0) < 2 * blur
+    best = np.maximum(np.where(is_flat, median(ohms), np.minimum(_fit_dc_resistance(hertz, ohms), bottom + blur)), 0)
     spread, fewer = _EXTRAPOLATION * abs(bottom - best), max(2 * len(hertz) // 3, 3)
     if fewer < len(hertz):  # a form that holds exactly gives the same from fewer points
         spread = np.minimum(spread, _DISAGREEMENT * abs(_fit_dc_resistance(hertz[:fewer], ohms[:fewer]) - best))

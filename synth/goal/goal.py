@@ -13,7 +13,7 @@ import numpy as np
 from synth.arrays import Complexes
 from synth.circuit.analysis import scattering
 from synth.circuit.graph import Circuit
-from synth.goal.component import LOSS_TOL, RESONANCE_TOL, VALUE_TOL, Component, read_component
+from synth.goal.component import LOSS_TOL, RESONANCE_TOL, VALUE_TOL, Component, read_component, upper_decile
 from synth.goal.corridors import curves_of, other_readings
 from synth.goal.curves import MOST_EMPHASIS, Curve, CurveError
 from synth.goal.dc import AtDc, Dc, DcPath, read_dc
@@ -91,10 +91,11 @@ class Goal:
         difference = s - data.s if data.measured is None else (s - data.s)[:, data.measured]
         model = Sweep(data.hertz, s)
         with np.errstate(all="ignore"):
-            figures = self.component.errors(model) if self.component else (None, None, None, None)
+            value, loss, resonance, resistance = self.component.errors(model) if self.component else (None,) * 4
             curves = sorted((curve.measure(model) for curve in self.curves), key=lambda error: -error.ratio)
         paths = self.dc.measure(at_dc) if self.dc and at_dc else ()
-        return replace(Errors(rms(difference), peak(difference), *figures), curves=tuple(curves[:MOST_KEPT]), dc=paths)
+        worst = tuple(curves[:MOST_KEPT])
+        return Errors(rms(difference), peak(difference), value, loss, resonance, resistance, worst, paths)
 
     def measure_circuit(self, circuit: Circuit, data: Sweep, s: Complexes | None = None) -> Errors:
         """`s` is the circuit's response at the data's points, if that is known."""
@@ -114,6 +115,10 @@ class Goal:
 
     def with_wired_islands(self) -> Goal:
         """Return the same goal for a fit that never joins what is apart at DC, and so needs no weight on leaks."""
+        return self._wired if self.dc and self.dc.weighs_leaks else self
+
+    @cached_property
+    def _wired(self) -> Goal:
         return replace(self, dc=self.dc and replace(self.dc, weighs_leaks=False))
 
     def focused(self, s: Complexes, data: Sweep) -> Goal:
@@ -122,14 +127,19 @@ class Goal:
             return replace(self, curves=tuple(curve.focused(Sweep(data.hertz, s)) for curve in self.curves))
 
     def reweighted(self, s: Complexes, data: Sweep, errors: Errors) -> Goal:
-        """Return the same goal, with more weight for a fit wherever this response misses it."""
+        """Return the same goal, with more weight for a fit wherever this response, with these errors, misses it."""
         model, dc = Sweep(data.hertz, s), self.dc
         figures = (
             zip(_FIGURE_CURVES[self.component.kind], errors.figures, self.limits, strict=True) if self.component else ()
         )
         missed = {key for key, error, limit in figures if limit and (error or 0) > limit}
+        ratios = {curve.name: curve.ratio for curve in errors.curves}
+        bound = min(ratios.values(), default=math.inf)  # only the worst curves are kept
         with np.errstate(all="ignore"):
-            curves = tuple(curve.reweighted(model, is_missed=key_of(curve.name) in missed) for curve in self.curves)
+            curves = tuple(
+                curve.reweighted(model, ratios.get(curve.name, bound), is_missed=key_of(curve.name) in missed)
+                for curve in self.curves
+            )
         if dc and any(path.ratio > 0.9 for path in errors.dc):
             dc = replace(dc, emphasis=min(2 * dc.emphasis, MOST_EMPHASIS))
         emphasis = self.emphasis * (1.5 if errors.rms > 0.95 * self.tol else 1)
@@ -181,7 +191,7 @@ def _figure_limits(component: Component | None, usual: Sequence[Curve], asked: d
     def above_noise(key: str, tol: float) -> float | None:
         if not (curve := by_key.get(key)):
             return None
-        widening = np.percentile((curve.width / abs(curve.data))[curve.judged], 90) - tol
+        widening = upper_decile((curve.width / abs(curve.data))[curve.judged]) - tol
         return max(tol, float(f"{widening:.2g}"))
 
     limits = (

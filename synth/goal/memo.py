@@ -1,23 +1,25 @@
-"""Remembering what was worked out from a sweep, for as long as that sweep lives."""
+"""Remembering what was worked out from a sweep or a goal, for as long as that lives."""
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
-from synth.sweep import Sweep
-
-Answer = TypeVar("Answer")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def per_sweep(function: Callable[[Sweep], Answer]) -> Callable[[Sweep], Answer]:
-    """Cache a function of a sweep. The answer must not hold the sweep, or neither would ever be freed."""
-    answers: WeakKeyDictionary[Sweep, Answer] = WeakKeyDictionary()
+def memoise(function: Function) -> Function:
+    """Cache a function of positional arguments, and forget an answer when the first of them is freed.
+
+    Neither the answer nor another argument may hold the first, or it never would be.
+    """
+    answers: WeakKeyDictionary[Any, dict[tuple[Any, ...], Any]] = WeakKeyDictionary()
 
     @wraps(function)
-    def cached(sweep: Sweep) -> Answer:
-        if sweep not in answers:
-            answers[sweep] = function(sweep)
-        return answers[sweep]
+    def cached(owner: Any, *others: Any) -> Any:
+        known = answers.setdefault(owner, {})
+        if others not in known:
+            known[others] = function(owner, *others)
+        return known[others]
 
-    return cached
+    return cast(Function, cached)

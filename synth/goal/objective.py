@@ -17,6 +17,7 @@ import numpy as np
 from synth.arrays import Complexes, Indices, Reals
 from synth.goal.dc import Dc
 from synth.goal.goal import Goal
+from synth.goal.memo import memoise
 from synth.goal.quality import nearest_passive, noise_power, reciprocal
 from synth.sweep import Sweep, laplace
 
@@ -139,6 +140,12 @@ def objective(data: Sweep, goal: Goal, points: Indices, *, with_dc: bool = True)
     return _compact(_from_dc(found, goal.dc) if goal.dc and with_dc else found)
 
 
+@memoise
+def spread_objective(goal: Goal, data: Sweep, count: int) -> Objective:
+    """Return the objective on about `count` well-spread points."""
+    return objective(data, goal, spread_points(data, goal, count))
+
+
 def noise_objective(data: Sweep, points: Indices) -> Objective:
     """Return the sum of squares in which each sample counts by its own noise, so that the true circuit costs 1."""
     points = points[data.hertz[points] > 0]
@@ -180,11 +187,10 @@ def _of_curves(data: Sweep, goal: Goal, points: Indices, weight: Reals) -> tuple
     # With more curves, each stays further inside its corridor when the worst is at its edge.
     gain = _GAIN / math.sqrt(len(goal.curves))
     for curve in goal.curves:
-        each = min(_RESONANCE_SHARE[0], _RESONANCE_SHARE[1] / max(curve.strict.sum(), 1))
+        each = min(_RESONANCE_SHARE[0], _RESONANCE_SHARE[1] / (int(np.count_nonzero(curve.strict)) or 1))
         share = np.add.reduceat((curve.share + each * curve.strict) * curve.emphasis**2, starts)
-        gradient = (
-            np.nan_to_num(curve.reading.gradient(there)) * (np.sqrt(gain * share) / curve.width[points])[:, None, None]
-        )
+        gradient = curve.reading.gradient(there) * (np.sqrt(gain * share) / curve.width[points])[:, None, None]
+        gradient[np.isnan(gradient)] = 0
         if entry := curve.reading.entry:
             for i, j in (entry, entry[::-1]):
                 square[:, i, j] += abs(gradient[:, 0, 0]) ** 2 / 2

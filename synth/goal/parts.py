@@ -11,9 +11,10 @@ import numpy as np
 from synth.arrays import Complexes, Indices, Reals
 from synth.errors import InputError
 from synth.goal.component import read_component, recognise
-from synth.goal.curves import corridor, resonances
+from synth.goal.curves import corridor, resonances, sensitivity
 from synth.goal.dc import MOST_PORTS, impedances_with_slack, is_open, pairs_of
-from synth.goal.quality import doubt, reciprocal, roughness
+from synth.goal.memo import memoise
+from synth.goal.quality import doubt, median, reciprocal, roughness
 from synth.goal.readings import LEAK, Probe, impedance_probe, impedance_probes, magnitude, shunt_probe
 from synth.sweep import Z0, Sweep
 
@@ -64,6 +65,7 @@ def pin_name(pin: int) -> str:
     return f"p{pin}" if pin else "ref"
 
 
+@memoise
 def identify(data: Sweep, kind: PartKind | None = None) -> Part:
     """Return the part that the data shows, or how a part of the given `kind` is connected."""
     if kind == "network" or (kind is None and (data.ports > MOST_READ_PORTS or not _can_be_read(data))):
@@ -93,7 +95,7 @@ def identify(data: Sweep, kind: PartKind | None = None) -> Part:
 def reactance_turns(probe: Probe, data: Sweep) -> Indices:
     """Return the last point before each change of sign, among those where the reactance is clear of loss and doubt."""
     z = probe.value(reciprocal(data))
-    blur = np.linalg.norm(abs(probe.derivative(reciprocal(data))) * doubt(data), axis=(1, 2))
+    _, blur = sensitivity(data, probe)
     clear = np.flatnonzero(abs(z.imag) > 2 * blur + 0.1 * abs(z.real))
     return clear[:-1][np.diff(z.imag[clear] > 0)]
 
@@ -109,6 +111,7 @@ def _can_be_read(data: Sweep) -> bool:
     return int(np.count_nonzero(data.hertz)) > 1 and not data.has_guesses
 
 
+@memoise
 def _mode_gaps(data: Sweep, pins: Winding = (1, 2)) -> tuple[Reals, Reals]:
     """Return how far the odd mode of two ports is from a short, and their even mode from an open, in S.
 
@@ -119,11 +122,12 @@ def _mode_gaps(data: Sweep, pins: Winding = (1, 2)) -> tuple[Reals, Reals]:
     return abs(1 + reflection - through), abs(1 - reflection - through)
 
 
+@memoise
 def ruling_connection(data: Sweep) -> Connection | None:
     """Return how the branch that shows most over the sweep is connected."""
     if data.ports != 2:
         return "one-port" if data.ports == 1 else None
-    odd, even = map(np.median, _mode_gaps(data))
+    odd, even = map(median, _mode_gaps(data))
     return "shunt" if odd < even else "series"
 
 
@@ -136,19 +140,20 @@ def _connection(data: Sweep) -> Connection | None:
     return ruling_connection(data)
 
 
+@memoise
 def is_one_branch(data: Sweep, connection: Connection | None) -> bool:
     """Tell whether all else in a two-port is too small to read beside one branch, or is lost in the data's doubt."""
     odd, even = _mode_gaps(data)
     rest, branch = (odd, even) if connection == "shunt" else (even, odd)
-    blur = doubt(data).sum(axis=(1, 2))
+    blur = np.einsum("fij->f", doubt(data))
     scale = np.minimum(branch, abs(reciprocal(data).s[:, 1, 0]))
-    return bool(np.mean(rest < 0.02 * scale + 2 * blur) > 0.9 and np.median(rest) < np.median(branch) / 3)
+    return bool(np.mean(rest < 0.02 * scale + 2 * blur) > 0.9 and median(rest) < median(branch) / 3)
 
 
 def _is_mainly_one_branch(data: Sweep) -> bool:
     """Lines and filters also start as one branch, but the others match it to 50 ohm, or resonate with it."""
-    rest, branch = sorted(_mode_gaps(data), key=lambda gap: float(np.median(gap)))
-    share = np.median(rest) / (np.median(branch) + 1e-100)
+    rest, branch = sorted(_mode_gaps(data), key=lambda gap: float(median(gap)))
+    share = median(rest) / (median(branch) + 1e-100)
     return bool((share < 2 / 3 and rest.max() < 1) or recognise(data, roughness(data)))
 
 
@@ -170,7 +175,7 @@ def _branch_kind(data: Sweep, part: Part) -> PartKind:
         return "resonator"
     if is_narrow and abs(z).max() > 3 * abs(z).min():
         return "resonator"
-    if np.median(abs(z)) < 1:  # only decoupling gives so low an impedance an anti-resonance that is low too
+    if median(abs(z)) < 1:  # only decoupling gives so low an impedance an anti-resonance that is low too
         peaks, _ = resonances(corridor(magnitude("|Z|", "ohm", part.terminals), data, "", 0.1 * abs(z), 0.1 * abs(z)))
         if len(peaks) and abs(z[peaks]).max() < _SUPPLY_OHMS:
             return "supply"
@@ -186,7 +191,7 @@ def _is_supply(data: Sweep) -> bool:
     some = reciprocal(data).s[:: 1 + len(data) // 200]
     identity = (1 + LEAK) * np.eye(data.ports)
     z, y = (abs(2 * np.linalg.inv(identity + sign * some).diagonal(0, 1, 2) - 1) for sign in (-1, 1))
-    is_low = np.median(Z0 * np.sqrt(z / (y + 1e-100)), axis=0) < _SUPPLY_OHMS
+    is_low = median(Z0 * np.sqrt(z / (y + 1e-100))) < _SUPPLY_OHMS
     through = abs(reciprocal(data).s * (1 - np.eye(data.ports))).max(axis=(1, 2))
     return bool(is_low.all() and not (through[0] < 0.3 and through.max() > 0.7))
 
@@ -213,7 +218,7 @@ def _wound_part(data: Sweep) -> Part | None:
         return part if k > 0.3 and is_plain and not _is_supply(data) else None
     # Long lines resonate again and again, and the many paths of a package couple only weakly.
     gaps = [_mode_gaps(data, winding) for winding in windings]
-    outweighs = all(np.median(even) < 2 / 3 * np.median(odd) for odd, even in gaps)
+    outweighs = all(median(even) < 2 / 3 * median(odd) for odd, even in gaps)
     if not (k > 0.6 or (is_plain and (outweighs or k > 0.02)) if len(windings) == 2 else k > 0.8):
         return None
     is_choke = len(windings) == 2 and k > 0.95 and abs(own[0] / own[1] - 1) < 0.1

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from synth.arrays import Complexes, Reals
-from synth.goal.memo import per_sweep
+from synth.goal.memo import memoise
 from synth.sweep import Z0, Sweep
 
 LEAK = 1e-14 * (1 + 1j)  # in S. It gives an open circuit an impedance of some 1e15 ohm.
@@ -37,13 +38,27 @@ class Reading:
 
     name: str
     unit: str
-    value: Callable[[Sweep], Reals]
-    gradient: Callable[[Sweep], Complexes]
-    entry: tuple[int, int] | None = None
+    probe: Probe
+    read: Callable[[Complexes, Reals], Reals]  # from the probe's value z and the angular frequency
+    slope: Callable[[Complexes, Reals], Complexes]  # from the same: the value changes by  Re(slope dz)
+
+    @property
+    def entry(self) -> tuple[int, int] | None:
+        return self.probe.entry
+
+    def value(self, sweep: Sweep) -> Reals:
+        return self.read(self.probe.value(sweep), sweep.laplace.imag)
+
+    def slope_at(self, sweep: Sweep) -> Complexes:
+        return self.slope(self.probe.value(sweep), sweep.laplace.imag)
+
+    def gradient(self, sweep: Sweep) -> Complexes:
+        return self.slope_at(sweep)[:, None, None] * self.probe.derivative(sweep)
 
     def difference(self, a: Reals, b: Reals) -> Reals:
         """Subtract two values, the short way round for an angle."""
-        return (a - b + 180) % 360 - 180 if self.unit == "deg" else a - b
+        difference = a - b
+        return difference - 360 * np.rint(difference / 360) if self.unit == "deg" else difference
 
 
 def entry_probe(i: int, j: int) -> Probe:
@@ -59,12 +74,14 @@ def impedance_probes(drives: Reals) -> Callable[[int, int], Probe]:
     basis = np.linalg.qr(drives.T)[0]
     mixing = drives @ basis
 
-    @per_sweep
+    @memoise
     def solved(sweep: Sweep) -> Complexes:
         gap = (1 + LEAK) * np.eye(len(drives)) - np.tensordot(basis.T @ sweep.s, basis, 1)
-        return mixing.T / gap if len(drives) == 1 else np.linalg.solve(gap, mixing.T[None])
+        return np.linalg.solve(gap, mixing.T[None])
 
+    @cache
     def probe(a: int, b: int) -> Probe:
+        @memoise
         def value(sweep: Sweep) -> Complexes:
             return Z0 * (2 * solved(sweep)[:, :, b] @ mixing[a] - mixing[a] @ mixing[b])
 
@@ -80,9 +97,22 @@ def impedance_probes(drives: Reals) -> Callable[[int, int], Probe]:
 
 def impedance_probe(drive: Reals) -> Probe:
     """Return the probe of the impedance that one pattern of port currents meets."""
-    return impedance_probes(drive[None])(0, 0)
+    return _mode_probe(tuple(drive.tolist()))
 
 
+@cache  # so that all who read this impedance share what is remembered of it
+def _mode_probe(drive: tuple[float, ...]) -> Probe:
+    square = float(np.dot(drive, drive))
+    ohms, mode = Z0 * square, np.outer(drive, drive) / square + 0j
+
+    @memoise
+    def value(sweep: Sweep) -> Complexes:
+        return 2 * ohms / (1 + LEAK - sweep.s.reshape(len(sweep), mode.size) @ mode.ravel()) - ohms
+
+    return Probe(value, lambda sweep: np.multiply.outer((value(sweep) + ohms) ** 2 / (2 * ohms), mode))
+
+
+@cache
 def shunt_probe() -> Probe:
     """Return the probe of a part across a through line, read from S21 alone as analysers do."""
 
@@ -90,35 +120,33 @@ def shunt_probe() -> Probe:
         return 1 + LEAK - (sweep.s[:, 0, 1] + sweep.s[:, 1, 0]) / 2
 
     return Probe(
-        lambda sweep: Z0 / 4 * (sweep.s[:, 0, 1] + sweep.s[:, 1, 0]) / gap(sweep),
+        memoise(lambda sweep: Z0 / 4 * (sweep.s[:, 0, 1] + sweep.s[:, 1, 0]) / gap(sweep)),
         lambda sweep: Z0 / 4 / gap(sweep)[:, None, None] ** 2 * (1 - np.eye(2)),
     )
 
 
 def magnitude(name: str, unit: str, probe: Probe) -> Reading:
-    return _reading(name, unit, probe, lambda z, _: abs(z), lambda z, _: np.exp(-1j * np.angle(z)))
+    return Reading(name, unit, probe, lambda z, _: abs(z), lambda z, _: np.sign(z + _TINY).conj())
 
 
 def phase(name: str, probe: Probe) -> Reading:
-    return _reading(name, "deg", probe, lambda z, _: np.angle(z, deg=True), lambda z, _: -180j / np.pi / (z + _TINY))
+    return Reading(name, "deg", probe, lambda z, _: np.angle(z, deg=True), lambda z, _: -180j / np.pi / (z + _TINY))
 
 
 def resistance(name: str, probe: Probe) -> Reading:
-    return _reading(name, "ohm", probe, lambda z, _: z.real, lambda z, _: np.ones(len(z)))
+    return Reading(name, "ohm", probe, lambda z, _: z.real, lambda z, _: np.ones(len(z)))
 
 
 def inductance(name: str, probe: Probe) -> Reading:
-    return _reading(name, "H", probe, lambda z, omega: z.imag / omega, lambda _, omega: -1j / omega)
+    return Reading(name, "H", probe, lambda z, omega: z.imag / omega, lambda _, omega: -1j / omega)
 
 
 def capacitance(name: str, probe: Probe) -> Reading:
-    return _reading(
-        name, "F", probe, lambda z, omega: -1 / (omega * _x(z)), lambda z, omega: -1j / (omega * _x(z) ** 2)
-    )
+    return Reading(name, "F", probe, lambda z, omega: -1 / (omega * _x(z)), lambda z, omega: -1j / (omega * _x(z) ** 2))
 
 
 def quality(name: str, probe: Probe) -> Reading:
-    return _reading(
+    return Reading(
         name, "", probe, lambda z, _: z.imag / (z.real + _TINY), lambda z, _: -1j * z.conj() / (z.real + _TINY) ** 2
     )
 
@@ -132,30 +160,13 @@ def coupling(name: str, first: Probe, second: Probe, mutual: Probe) -> Reading:
     def value(sweep: Sweep) -> Reals:
         return mutual.value(sweep).imag * scale(sweep)
 
-    def gradient(sweep: Sweep) -> Complexes:
+    def derivative(sweep: Sweep) -> Complexes:
         total = scale(sweep)[:, None, None] * mutual.derivative(sweep)
         for own in (first, second):
             total = total - (value(sweep) / (2 * _x(own.value(sweep))))[:, None, None] * own.derivative(sweep)
         return -1j * total
 
-    return Reading(name, "", value, gradient)
-
-
-def _reading(
-    name: str,
-    unit: str,
-    probe: Probe,
-    read: Callable[[Complexes, Reals], Reals],
-    slope: Callable[[Complexes, Reals], Complexes],
-) -> Reading:
-    """Both functions take the probe's value z and the angular frequency. The value changes by  Re(slope dz)."""
-    return Reading(
-        name,
-        unit,
-        lambda sweep: read(probe.value(sweep), sweep.laplace.imag),
-        lambda sweep: slope(probe.value(sweep), sweep.laplace.imag)[:, None, None] * probe.derivative(sweep),
-        probe.entry,
-    )
+    return Reading(name, "", Probe(value, derivative), lambda k, _: k, lambda k, _: np.ones(len(k)))
 
 
 def _x(z: Complexes) -> Reals:

@@ -18,7 +18,7 @@ from synth.circuit.topology import Topology
 from synth.errors import SynthError
 from synth.goal.dc import AtDc
 from synth.goal.goal import Errors, Goal
-from synth.goal.objective import Objective, noise_objective, objective, spread_points
+from synth.goal.objective import Objective, noise_objective, objective, spread_objective, spread_points
 from synth.goal.quality import noise
 from synth.goal.symmetry import asymmetry, mirror_of
 from synth.optimise.internal import Tapped
@@ -91,8 +91,7 @@ class Problem:
 
     def objective(self, count: int, goal: Goal | None = None) -> Objective:
         """Return the goal, or a reweighted copy of it, as a sum of squares on about `count` well-spread points."""
-        goal = goal or self.goal
-        return objective(self.data, goal, spread_points(self.data, goal, count))
+        return spread_objective(goal or self.goal, self.data, count)
 
     def plain_objective(self, count: int) -> Objective:
         """Return the rms error alone, which a rough start follows better than it does curves in decibels."""
