@@ -13,9 +13,10 @@ import tempfile
 import tracemalloc
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from timing import EXAMPLES, Peer, medians, network_of, summary, timed, tolerance, touchstone_files
+from timing import EXAMPLES, PATIENCE, REPEATS, Peer, medians, network_of, summary, timed, tolerance, touchstone_files
 
 import synth
 from synth.goal.goal import default_goal
@@ -24,6 +25,8 @@ from synth.sweep import Sweep, rms
 
 COIL = EXAMPLES / "coil.s2p"
 COPIES = 50
+SLOW_RATIO, SLOW_SECONDS = 100, 5  # a fit that is past both is named
+LARGE = 100  # elements
 SYNTH = [sys.executable, "-m", "synth"]
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -32,33 +35,60 @@ def process(*command, folder=None):
     return timed(subprocess.run, command, capture_output=True, env=ONE_THREAD, cwd=folder)
 
 
+class Fit(NamedTuple):
+    seconds: float
+    over_peer: float
+    elements: int
+
+
 def fit(files):
-    """Warm fits against scikit-rf, and the ngspice transient of each two-port's two models."""
-    rows, transients = [], []
+    """Warm fits against scikit-rf, their sizes, and the ngspice transient of each two-port's default model."""
+    rows, components, transients = {}, [], []
     for file in files:
-        network = network_of(file)
-        peer, tol, results = Peer(network), tolerance(network), {}
-
-        def ours(method, network=network, tol=tol, results=results):
-            results[method] = synth.fit(network, method, tol)
-
-        theirs, rational, auto = medians(peer, timed(ours, "rational"), timed(ours, "auto"))
-        rows.append(
-            (rational / theirs, auto / theirs, default_goal(load(file).sweep).component and network.nports <= 2)
+        peer = Peer(network := network_of(file))
+        rows[file.name], default = time_fits(network, peer)
+        if network.nports <= 2 and default_goal(load(file).sweep).component:
+            components.append(file.name)
+        line = "  ".join(
+            f"{label} {own.over_peer:6.2f} ({own.seconds:5.2f} s, {own.elements:4})"
+            for label, own in rows[file.name].items()
         )
-        line = f"{file.name:34} rational {rational / theirs:6.2f}  auto {auto / theirs:6.2f}"
         if network.nports == 2 and peer.fitter and shutil.which("ngspice"):
-            transients.append(transient_speed_up(results["auto"], peer.fitter, network.f[-1]))
+            transients.append(transient_speed_up(default, peer.fitter, network.f[-1]))
             line += f"  transient {transients[-1]:.1f} times faster"
-        print(line, flush=True)
-    summary("rational over scikit-rf", (row[0] for row in rows))
-    summary("auto over scikit-rf", (row[1] for row in rows))
-    summary("auto over scikit-rf, on coils, capacitors and beads", (row[1] for row in rows if row[2]))
-    summary(f"transient of {COPIES} copies, times faster than scikit-rf's", transients)
+        print(f"{file.name:34} {line}", flush=True)
+    summary("rational --tol over scikit-rf", (row["rational --tol"].over_peer for row in rows.values()))
+    for label in ("--tol", "default"):
+        fits = {name: row[label] for name, row in rows.items()}
+        summary(f"{label} over scikit-rf", (own.over_peer for own in fits.values()))
+        summary(f"{label} over scikit-rf, on coils, capacitors and beads", (fits[k].over_peer for k in components))
+        slow = [name for name, own in fits.items() if own.over_peer > SLOW_RATIO and own.seconds >= SLOW_SECONDS]
+        print(f"== {label}, over {SLOW_RATIO} times scikit-rf and {SLOW_SECONDS} s or more:", *slow or ["none"])
+        large = [own.elements for own in fits.values() if own.elements > LARGE]
+        print(f"== {label}, models of over {LARGE} elements: {len(large)}, with {sum(large):,} in all")
+    summary(f"transient of {COPIES} copies of the default model, times faster than scikit-rf's", transients)
+
+
+def time_fits(network, peer):
+    """Return the figures of each way to fit by its label, and the default result."""
+    tol, results = tolerance(network), {}
+
+    def ours(label, *arguments):
+        return timed(lambda: results.update({label: synth.fit(network, *arguments)}))
+
+    theirs, rational, auto = medians(peer, ours("rational --tol", "rational", tol), ours("--tol", "auto", tol))
+    # A slow peer is not run again: one pass is long enough to even out a busy machine.
+    again, default = medians(peer if theirs < PATIENCE / REPEATS else lambda: theirs, ours("default"))
+    times = {"rational --tol": (rational, theirs), "--tol": (auto, theirs), "default": (default, again)}
+    fits = {label: Fit(own, own / other, results[label].circuit.size) for label, (own, other) in times.items()}
+    return fits, results["default"]
 
 
 def transient_speed_up(result, fitter, top):
-    """A pulse with edges that span the band. The time is that of the whole ngspice process."""
+    """A pulse with edges that span the band. The time is that of the whole ngspice process.
+
+    A model of ours whose run is given up or cut off counts as 0.
+    """
     edge = 0.5 / top
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "ours.lib").write_text(result.to_spice("part"))
@@ -72,12 +102,16 @@ def transient_speed_up(result, fitter, top):
             ]
             lines += [".control", f"save v(n{COPIES})", f"tran {edge / 5} {200 * edge}", "quit", ".endc", ".end", ""]
             Path(folder, f"{name}.cir").write_text("\n".join(lines))
-        # A run that is cut off counts only up to there, which understates the difference.
-        ours, peer = medians(
-            *(process("timeout", "8", "ngspice", "-b", f"{name}.cir", folder=folder) for name in ("ours", "peer")),
-            repeats=3,
-        )
-    return peer / ours
+        runs = {}
+
+        def simulate(name):
+            command = ["timeout", "8", "ngspice", "-b", f"{name}.cir"]
+            runs[name] = subprocess.run(command, capture_output=True, env=ONE_THREAD, cwd=folder, check=False)
+
+        # A run of the peer's that is cut off counts only up to there, which understates the difference.
+        ours, peer = medians(timed(simulate, "ours"), timed(simulate, "peer"), repeats=3)
+    has_failed = runs["ours"].returncode or b"aborted" in runs["ours"].stdout + runs["ours"].stderr
+    return 0.0 if has_failed else peer / ours
 
 
 def branch(files):
