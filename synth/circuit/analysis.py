@@ -6,13 +6,16 @@ unknowns for a unit drive at each port,  S = 2 X[ports] - I,  and because the ma
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from synth.arrays import Complexes, Indices, Reals
+from synth.circuit.elimination import solve_ports
 from synth.circuit.graph import Circuit, Kind
 from synth.circuit.kinds import KINDS
 from synth.circuit.stamps import LINK_WEIGHT, stamps
@@ -24,6 +27,7 @@ _BATCH_ENTRIES = 2_000_000
 _CACHED_ENTRIES = 20_000
 _CHECKS = 8  # frequencies at which a modal expansion is compared with a direct solve
 _MODAL_TOLERANCE = 1e-11
+_SINGULAR = "the circuit has no unique solution: part of it is connected to nothing"
 _CORNER_SIGNS = np.array([[0.5, -0.5], [-0.5, 0.5]])
 
 
@@ -67,8 +71,7 @@ class Equations:
         """Return G and C, stacked, of the terminated circuit's matrix G + s C."""
         weights = np.concatenate([self._differentiate_weights(values) * values * self.exponent, self.fixed])
         side = self.size + 1
-        cells = (self.order[:, None, None] * side + self.u[:, :, None]) * side + self.v[:, None, :]
-        half = np.bincount(cells.ravel(), (weights[:, None, None] * _CORNER_SIGNS).ravel(), 2 * side * side)
+        half = np.bincount(self._cells, (weights[:, None, None] * _CORNER_SIGNS).ravel(), 2 * side * side)
         upper = np.asarray(half, float).reshape(2, side, side)[:, :-1, :-1]
         return upper + upper.transpose(0, 2, 1)
 
@@ -85,18 +88,12 @@ class Equations:
 
     def solve(self, values: Reals, s: Complexes) -> Complexes:
         """Return the unknowns (F, size + 1, N) for a unit drive at each port. The last row is the reference."""
-        drive = (np.arange(self.size)[:, None] == self.ports).astype(complex)
-        unknowns = np.zeros((len(s), self.size + 1, len(self.ports)), complex)
-        try:
-            if self.size > _DENSE_LIMIT:
-                _solve_sparse(self.sparse_pencil(values), s, drive, unknowns[:, :-1])
-            elif self.size:
-                g, c = self.pencil(values)
-                batch = _BATCH_ENTRIES // g.size
-                for k in range(0, len(s), batch):
-                    unknowns[k : k + batch, :-1] = np.linalg.solve(g + s[k : k + batch, None, None] * c, drive)
-        except (np.linalg.LinAlgError, RuntimeError):
-            raise SingularError("the circuit has no unique solution: part of it is connected to nothing") from None
+        if self.size > _DENSE_LIMIT:
+            return _solve_sparse(self.sparse_pencil(values), s, self.ports)
+        pencil = self.pencil(values)
+        unknowns = solve_ports(pencil[None], s ** np.arange(2)[:, None], self.ports)[0]
+        if np.isnan(unknowns[..., :1]).any() and math.isfinite(float(abs(pencil).max()) * float(abs(s).max())):
+            raise SingularError(_SINGULAR)
         return unknowns
 
     def scattering(self, unknowns: Complexes) -> Complexes:
@@ -115,6 +112,28 @@ class Equations:
             for inductor in inductors:  # M = k sqrt(L1 L2) moves with each inductor
                 change[inductor] += change[coupling] * (values[coupling] / (2 * values[inductor]))
         return change
+
+    def factor_changes(self, values: Reals) -> tuple[Reals, Reals]:
+        """Return A and B (elements, size), such that with a = A X and b = B X,  dS/dvalue = s^order (a b' + b a')."""
+        (left, right), slopes = self._incidence, -self._differentiate_weights(values)
+        scaled = right * slopes[:, None]
+        if len(self.couplings):  # M = k sqrt(L1 L2) moves with each inductor
+            coupling, inductors = self.couplings[:, :1], self.couplings[:, 1:]
+            shares = slopes[coupling] * values[coupling] / (2 * values[inductors])
+            np.add.at(scaled, (inductors, self.u[inductors[:, ::-1], 0]), shares)
+        return left, scaled
+
+    @cached_property
+    def _cells(self) -> Indices:
+        """Where the four corners of each term lie in the flattened G and C."""
+        side = self.size + 1
+        return ((self.order[:, None, None] * side + self.u[:, :, None]) * side + self.v[:, None, :]).ravel()
+
+    @cached_property
+    def _incidence(self) -> Reals:
+        """(2, elements, size): u and v as vectors."""
+        ends = np.array([self.u, self.v])[:, : len(self.factor), :, None] == np.arange(self.size)
+        return np.subtract(ends[:, :, 0], ends[:, :, 1], dtype=float)
 
     def _differentiate_weights(self, values: Reals) -> Reals:
         """Return the derivative of each element's weight by its value."""
@@ -272,10 +291,16 @@ def _to_laplace(hertz: ArrayLike) -> Complexes:
     return laplace(np.atleast_1d(np.asarray(hertz, float)))
 
 
-def _solve_sparse(matrix: Any, s: Complexes, drive: Complexes, out: Complexes) -> None:
+def _solve_sparse(matrix: Any, s: Complexes, ports: Indices) -> Complexes:
     from scipy.sparse.linalg import splu
 
     g, c = matrix.data.real.copy(), matrix.data.imag.copy()
+    drive = (np.arange(matrix.shape[0])[:, None] == ports).astype(complex)
+    unknowns = np.zeros((len(s), len(drive) + 1, len(ports)), complex)
     for k, point in enumerate(s):
         matrix.data = g + point * c
-        out[k] = splu(matrix).solve(drive)
+        try:
+            unknowns[k, :-1] = splu(matrix).solve(drive)
+        except RuntimeError:
+            raise SingularError(_SINGULAR) from None
+    return unknowns

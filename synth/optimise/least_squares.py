@@ -91,8 +91,11 @@ class NormalEquations(NamedTuple):
     gradient: Reals
 
     @classmethod
-    def of(cls, cost: Reals, jacobian: Reals, residual: Reals) -> "NormalEquations":
-        return cls(cost, jacobian @ jacobian.mT, (jacobian @ residual[:, :, None])[:, :, 0])
+    def of(cls, rows: Reals, is_allowed: Flags) -> "NormalEquations":
+        """The `rows` of each model are its Jacobian and then its residual. One that is not allowed costs infinity."""
+        products = rows @ rows.mT
+        cost = np.where(is_allowed & (products.trace(0, 1, 2) < np.inf), products[:, -1, -1], np.inf)
+        return cls(cost, products[:, :-1, :-1], products[:, -1, :-1])
 
 
 def minimise_batch(

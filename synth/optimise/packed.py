@@ -2,39 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from synth.arrays import Complexes, Indices, Reals
 from synth.goal.objective import Objective, real_rows
-from synth.optimise.problem import Problem
 from synth.poles.symmetric import entry_of, pack
 
 
-@dataclass(frozen=True, eq=False)
 class PackedObjective:
     """Changes in S have the shape (..., F, entries), without the scaling of `pack`."""
 
-    problem: Problem
-    objective: Objective
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+
+    @property
+    def ports(self) -> int:
+        return self.objective.target.shape[1]
 
     @cached_property
     def mirror(self) -> Indices | None:
-        """The entry that each becomes when a symmetric part is turned round."""
-        turn = self.problem.mirror
-        return None if turn is None else entry_of(len(turn))[turn][:, turn][self.entries]
+        """The entry that each becomes when the part is turned round, for a fit that keeps it symmetric."""
+        return None
 
     @cached_property
     def entries(self) -> tuple[Indices, Indices]:
-        rows, columns = np.triu_indices(self.problem.data.ports)
+        rows, columns = np.nonzero(np.tri(self.ports).T)
         return rows, columns
 
     @cached_property
     def weights(self) -> Reals:
         """(F, entries). Mirror images must weigh the same, since they are known by their effects."""
-        weights = pack(np.broadcast_to(self.objective.weight, self.objective.target.shape))
+        square = np.broadcast_to(self.objective.weight**2, self.objective.target.shape)
+        weights = pack(np.sqrt((square + square.mT) / 2))
         return weights if self.mirror is None else np.sqrt((weights**2 + weights[:, self.mirror] ** 2) / 2)
 
     @cached_property
@@ -53,7 +54,7 @@ class PackedObjective:
     @cached_property
     def floor(self) -> float:
         """The cost of the rest of the data."""
-        data, ports = self.objective.target, self.problem.data.ports
+        data, ports = self.objective.target, self.ports
         rest = self.objective.rows(2 * self.target[:, entry_of(ports)] - np.eye(ports) - data)
         return float(rest @ rest)
 

@@ -7,6 +7,7 @@ passivity; the proof comes later.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ from synth.circuit.wiring import remove_element
 from synth.errors import SingularError
 from synth.goal.objective import Objective
 from synth.optimise.least_squares import minimise
+from synth.optimise.linearise import Changes, linearise
+from synth.optimise.packed import PackedObjective
 from synth.optimise.problem import Problem
 from synth.optimise.pruning import Surgeon
 from synth.optimise.trail import Edit, Origin, Stage
@@ -30,6 +33,7 @@ _LARGEST_COUPLING = 1 - 1e-9
 _RESTRAINT = 0.02  # of the allowed cost: see `Surgeon`
 _REMOVALS_TRIED = 3
 _WORTH_A_TRY = 1.5  # times the allowed cost, as a price is only a guess
+_pack = lru_cache(maxsize=8)(PackedObjective)  # as one objective serves many circuits
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,7 @@ class Polished:
 
 class _Point(NamedTuple):
     values: Reals
-    unknowns: Complexes
+    jacobian: Reals
     residual: Reals
     cost: float
     is_passive: bool
@@ -85,7 +89,7 @@ def polish(
     Each row of `free` marks elements that move as one. An element in no row is fixed. `bounds` narrow the
     limits of some elements, by name.
     """
-    equations, count = Equations.of(circuit), len(objective.s)
+    equations, packed = Equations.of(circuit), _pack(objective)
     logarithmic = np.array([element.kind in TWO_TERMINAL for element in circuit.elements], bool)
     movable = np.array([element.kind != Kind.T or not problem.fixed_ratios for element in circuit.elements], float)
     other = {Kind.K: (0, _LARGEST_COUPLING), Kind.T: (0, np.inf)}
@@ -98,20 +102,20 @@ def polish(
     guarded = bool(circuit.negative) and not problem.allow_active
     is_wound = len(equations.couplings) > 1 and not (guarded or problem.allow_active)
     s = np.concatenate([objective.s, guard_points(problem)]) if guarded else objective.s
+    orders, powers = equations.order[None, : len(movable)], objective.s ** np.arange(2)[:, None]
 
     def at(values: Reals) -> _Point:
-        unknowns = equations.solve(values, s)
-        model = equations.scattering(unknowns)
-        residual = objective.rows(model[:count] - objective.target)
-        is_passive = _is_contractive(model) if guarded else not is_wound or stores_energy(circuit, values)
-        return _Point(values, unknowns[:count], residual, float(residual @ residual), is_passive)
+        unknowns, (left, right) = equations.solve(values, s), equations.factor_changes(values)
+        right *= np.where(logarithmic, values, movable)[:, None]
+        rows = linearise(unknowns[None], equations.ports, Changes(left[None], right[None], orders, powers), packed)[0]
+        if guarded:
+            is_passive = _is_contractive(equations.scattering(unknowns))
+        else:
+            is_passive = not is_wound or stores_energy(circuit, values)
+        return _Point(values, rows[:-1], rows[-1], float(rows[-1] @ rows[-1]) + packed.floor, is_passive)
 
     def differentiate(point: _Point) -> Reals:
-        if not circuit.elements:
-            return np.zeros((0, len(point.residual)))
-        jacobian = objective.rows(equations.sensitivity(point.values, objective.s, point.unknowns))
-        jacobian *= np.where(logarithmic, point.values, movable)[:, None]
-        return jacobian if free is None else free @ jacobian
+        return point.jacobian if free is None else free @ point.jacobian
 
     def move(point: _Point, step: Reals) -> _Point:
         step = step if free is None else step @ free

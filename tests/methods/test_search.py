@@ -16,7 +16,7 @@ from synth.goal.objective import objective
 from synth.methods.search.exchange import exchange_elements
 from synth.methods.search.grow import grow_net, shapes_for
 from synth.methods.search.net import Draft, as_circuit, as_net
-from synth.methods.search.refine import Batch, refine_nets
+from synth.methods.search.refine import refine_nets, solve_net
 from synth.methods.search.score import Score
 from synth.methods.search.shrink import equivalents
 from synth.methods.search.sites import bridges, cuts, open_site
@@ -57,20 +57,19 @@ def response(net, score):
 
 
 def solved(net, score, logs=None):
-    batch, own = Batch.of([net])
-    return batch.solve(own if logs is None else logs[None], score)
+    return solve_net(net if logs is None else net.with_logs(logs.tolist()), score)
 
 
 @pytest.mark.parametrize("seed", range(9))
 def test_costs_and_slopes_agree_with_the_general_solver(seed):
     net, score = drawn(seed)
     solution, logs = solved(net, score), np.array(net.logs)
-    assert solution.cost[0] + score.floor == close_to(
+    assert solution.residual @ solution.residual + score.floor == close_to(
         (rms(response(net, score) - score.objective.target) / 0.01) ** 2, 1e-8
     )
     steps = 1e-5 * np.eye(len(logs))
-    slopes = [(solved(net, score, logs + h).residual - solved(net, score, logs - h).residual)[0] / 2e-5 for h in steps]
-    assert_allclose(solution.jacobian[0], slopes, atol=1e-5)
+    slopes = [(solved(net, score, logs + h).residual - solved(net, score, logs - h).residual) / 2e-5 for h in steps]
+    assert_allclose(solution.jacobian, slopes, atol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -81,7 +80,7 @@ def test_every_site_changes_s_as_it_was_priced(seed):
         (bridges(net, True), solution.potentials, -1),
         (cuts(net, True), solution.currents, 1),
     ):
-        for site, wave in zip(sites, np.tensordot(weights, states[0], 1), strict=True):
+        for site, wave in zip(sites, np.tensordot(weights, states, 1), strict=True):
             draft = Draft.of(net)
             draft.add(*open_site(draft, site, {}), 0, sign * np.log(3e5))
             change = (response(draft.net(), score) - before) * 3e5

@@ -57,7 +57,7 @@ def test_a_batch_reaches_the_minima_of_scipy():
 
     def equations(which, x):
         values, jacobians = map(np.array, zip(*map(decays, x), strict=True))
-        return NormalEquations.of(np.sum((values - data[which]) ** 2, axis=1), jacobians, values - data[which])
+        return NormalEquations.of(np.hstack([jacobians, (values - data[which])[:, None]]), True)
 
     def move(which, step):
         return (trial := x[which] + np.clip(step, -1, 1)), equations(which, trial)

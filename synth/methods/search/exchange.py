@@ -4,7 +4,7 @@ import numpy as np
 
 from synth.methods.search.grow import attach, price_sites
 from synth.methods.search.net import Draft, Net
-from synth.methods.search.refine import Batch, Fitted, Solution
+from synth.methods.search.refine import Fitted, solve_net
 from synth.methods.search.score import Score
 from synth.methods.search.shrink import remove_value
 from synth.optimise.pruning import Surgeon, price_change
@@ -19,8 +19,7 @@ def exchange_elements(parent: Fitted, score: Score, count: int, rng: np.random.G
     order, it ends where an old element becomes an open or a short.
     """
     net, edges = parent.net, len(parent.net.edges)
-    batch, logs = Batch.of([net])
-    solution = Solution(*(part[0] for part in batch.solve(logs, score)))
+    solution = solve_net(net, score)
     sites, curvature = price_sites(net, solution, score, with_halves=False), parent.curvature
     columns = score.rows((sites.changes[:, None] * score.powers[:, :, None]).reshape(-1, *score.target.shape))
     covariance, overlap = Surgeon.of(curvature, _RESTRAINT * parent.cost).covariance, columns @ solution.jacobian.T

@@ -18,7 +18,7 @@ import numpy as np
 from synth.arrays import Complexes, Indices, Reals
 from synth.circuit.graph import Kind
 from synth.methods.search.net import ORDER, Draft, Net, log_of
-from synth.methods.search.refine import Batch, Fitted, Solution, matches
+from synth.methods.search.refine import Fitted, Solution, combine, matches, solve_net
 from synth.methods.search.score import Score
 from synth.methods.search.sites import Bridge, Cut, Tap, bridges, cuts, open_site
 from synth.symbolic.rules import rule
@@ -70,8 +70,7 @@ def shapes_for(score: Score) -> Shapes:
 
 def grow_net(parent: Fitted, score: Score, shapes: Shapes, count: int) -> list[Net]:
     net = parent.net
-    batch, logs = Batch.of([net])
-    solution = Solution(*(part[0] for part in batch.solve(logs, score)))
+    solution = solve_net(net, score)
     sites, ridge = price_sites(net, solution, score), _RESTRAINT * parent.cost
     eigenvalues, eigenvectors = np.linalg.eigh(solution.jacobian @ solution.jacobian.T)
     span = (eigenvectors / np.sqrt(abs(eigenvalues) * (1 + 1e-9) + ridge + 1e-100)).T @ solution.jacobian
@@ -126,9 +125,7 @@ def price_sites(net: Net, solution: Solution, score: Score, with_halves: bool = 
     with_halves &= not net.names and len(net.edges) * net.nodes * score.target.size < 1e6
     (across, voltages, more), (through, currents, extra) = bridges(net, with_halves), cuts(net, with_halves)
     places, extras = [*across, *through], np.array(more + extra)
-    waves = np.concatenate(
-        [np.tensordot(voltages, solution.potentials, 1), np.tensordot(currents, solution.currents, 1)]
-    )
+    waves = np.concatenate([combine(voltages, solution.potentials), combine(currents, solution.currents)])
     waves[: len(across)] *= 1j
     changes = 2 * waves[..., rows] * waves[..., columns]
     prints, images = _fingerprints(changes, score)

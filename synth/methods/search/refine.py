@@ -14,9 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Complexes, Flags, Indices, Reals
+from synth.circuit.elimination import solve_ports
 from synth.methods.search.net import Net
 from synth.methods.search.score import Score
 from synth.optimise.least_squares import NormalEquations, minimise_batch
+from synth.optimise.linearise import Changes, linearise
 
 _LEAK = 1e-13  # from each node to the reference, so that a piece that has come loose is not singular
 _LARGEST_STEP = 2.0
@@ -32,13 +34,12 @@ class Fitted(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Each has the nets along its first axis."""
+    """One net, for a unit drive at each port."""
 
-    potentials: Complexes  # (nodes, F, N), with the reference
+    potentials: Complexes  # (nodes, F, N), without the reference
     currents: Complexes  # (edges, F, N)
     residual: Reals
     jacobian: Reals  # (values, rows)
-    cost: Reals
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,39 +72,26 @@ class Batch:
     def __getitem__(self, chosen: Indices) -> Batch:
         return Batch(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
-    def solve(self, logs: Reals, score: Score) -> Solution:
-        nets, edges, nodes = self.incidence.shape
-        ports, (rows, columns), points = score.problem.data.ports, score.entries, len(score.s)
-        admittances, valid = self._admittances(logs)
-        by_order = (self.orders[:, None, None] == np.arange(3)[:, None, None]) * self.incidence.mT[:, None]
-        matrices = by_order @ admittances[:, None]
+    def solve(self, logs: Reals, score: Score) -> tuple[Complexes, Reals, Flags]:
+        """Return the results of `solve_ports` and of `linearise`, and whether the inductances store energy."""
+        admittances, is_valid = self.admittances(logs)
+        matrices = self._by_order @ admittances[:, None]
         matrices[:, 1] += self.grounded
-        nodal = (score.powers.T @ matrices.reshape(nets, 3, -1)).reshape(nets, points, nodes, nodes)
-        solved = np.linalg.solve(nodal, np.eye(nodes, ports))
-        potentials = np.ascontiguousarray(solved.transpose(0, 2, 1, 3))
-        flat = potentials.reshape(nets, nodes, -1).view(float)
-        across, currents = (
-            (matrix @ flat).view(complex).reshape(nets, edges, points, ports)
-            for matrix in (self.incidence, admittances)
-        )
-        currents *= score.powers[self.orders][..., None]
-        changes = np.empty((nets, logs.shape[1] + 1, points, len(rows)), complex)
-        changes[:, -1] = solved[:, :, rows, columns] - score.target
-        np.multiply(across[..., rows], currents[..., columns], out=changes[:, :edges])
-        if self.pairs.size:
-            some = self._coupled  # elsewhere v i' is symmetric already
-            changes[:, some] = (changes[:, some] + across[:, some][..., columns] * currents[:, some][..., rows]) / 2
-            changes[:, edges:-1] = -self._coupling_changes(logs, currents, score)
-        both = score.rows(changes)
-        residual = 2 * both[:, -1]
-        cost = np.vecdot(residual, residual)
-        return Solution(potentials, currents, residual, -2 * both[:, :-1], np.where(valid & (cost >= 0), cost, np.inf))
+        ports, changes = np.arange(score.ports), Changes(-self.incidence, admittances, self.orders, score.powers)
+        unknowns = solve_ports(matrices, score.powers, ports)
+        changes = self._with_couplings(changes, logs) if self.pairs.size else changes
+        return unknowns, linearise(unknowns, ports, changes, score), is_valid
+
+    @cached_property
+    def _by_order(self) -> Reals:
+        """(nets, 3, nodes, edges): the incidence of the inductors, of the resistors and of the capacitors."""
+        return (self.orders[:, None, None] == np.arange(3)[:, None, None]) * self.incidence.mT[:, None]
 
     @cached_property
     def _coupled(self) -> Indices:
         return np.flatnonzero(np.bincount(self.pairs.ravel()))
 
-    def _admittances(self, logs: Reals) -> tuple[Reals, Flags]:
+    def admittances(self, logs: Reals) -> tuple[Reals, Flags]:
         """From potentials to each edge's current over its power of s, and whether the inductances store energy."""
         nets, edges, _ = self.incidence.shape
         if not self.pairs.size:
@@ -119,13 +107,31 @@ class Batch:
         )
         return root * scaled, sizes[:, 0] > 1e-7
 
-    def _coupling_changes(self, logs: Reals, currents: Complexes, score: Score) -> Complexes:
-        nets, (rows, columns) = np.arange(len(logs))[:, None], score.entries
-        first, second = self.pairs[:, :, 0], self.pairs[:, :, 1]
-        edges = self.orders.shape[1]
+    def _with_couplings(self, changes: Changes, logs: Reals) -> Changes:
+        """A mutual inductance M changes S by  2 s dM (i j' + j i'),  for the currents i and j of its inductors."""
+        nets, edges = np.arange(len(logs))[:, None], self.orders.shape[1]
+        (left, right, orders, powers), first, second = changes, self.pairs[:, :, 0], self.pairs[:, :, 1]
         mutual = np.exp(-(logs[nets, first] + logs[nets, second]) / 2) / np.cosh(logs[:, edges:]) ** 2
-        a, b = currents[nets, first] * (mutual * self.used[:, edges:])[:, :, None, None], currents[nets, second]
-        return (a[..., rows] * b[..., columns] + a[..., columns] * b[..., rows]) * score.s[:, None]
+        return Changes(
+            np.concatenate([left, right[nets, first] * (2 * mutual * self.used[:, edges:])[:, :, None]], axis=1),
+            np.concatenate([right, right[nets, second]], axis=1),
+            np.concatenate([orders, np.zeros_like(first)], axis=1),
+            powers,
+        )
+
+
+def solve_net(net: Net, score: Score) -> Solution:
+    batch, logs = Batch.of([net])
+    (unknowns,), (rows,), _ = batch.solve(logs, score)
+    potentials = np.ascontiguousarray(unknowns[:, :-1].swapaxes(0, 1))
+    currents = combine(batch.admittances(logs)[0][0], potentials) * score.powers[batch.orders[0], :, None]
+    return Solution(potentials, currents, rows[-1], rows[:-1])
+
+
+def combine(shares: Reals, waves: Complexes) -> Complexes:
+    """Return sums (sums, F, N) of potentials or currents (count, F, N), for real `shares` (sums, count)."""
+    flat = waves.reshape(len(waves), waves.shape[1] * waves.shape[2]).view(float)
+    return (shares @ flat).view(complex).reshape(len(shares), *waves.shape[1:])
 
 
 def refine_nets(
@@ -139,8 +145,8 @@ def refine_nets(
             if name in score.held:
                 limits[k, edge] = np.clip(score.held[name], *limits[k, edge])
     logs = np.clip(logs, limits[..., 0], limits[..., 1]) * batch.used
-    start, part, solves = batch.solve(logs, score), batch, len(nets)
-    twins, signs, is_symmetric = _twins(start.jacobian, score)
+    (_, rows, is_valid), part, solves = batch.solve(logs, score), batch, len(nets)
+    twins, signs, is_symmetric = _twins(rows[:, :-1], score)
 
     def move(active: Indices, step: Reals) -> tuple[Reals, NormalEquations]:
         nonlocal part, solves
@@ -150,10 +156,10 @@ def refine_nets(
             step = (step + signs[active] * np.take_along_axis(step, twins[active], 1)) / 2
         step *= _LARGEST_STEP / np.maximum(abs(step).max(axis=1, keepdims=True), _LARGEST_STEP)
         trial = np.clip(logs[active] + step, limits[active, :, 0], limits[active, :, 1]) * part.used
-        solution, solves = part.solve(trial, score), solves + len(active)
-        return trial, NormalEquations.of(solution.cost, solution.jacobian, solution.residual)
+        solves += len(active)
+        return trial, NormalEquations.of(*part.solve(trial, score)[1:])
 
-    equations = NormalEquations.of(np.where(is_symmetric, start.cost, np.inf), start.jacobian, start.residual)
+    equations = NormalEquations.of(rows, is_valid & is_symmetric)
     is_converged, (cost, curvature, _) = minimise_batch(logs, equations, move, widths, stall, handicap), equations
     results, places = [], batch.used.cumsum(axis=1) - 1
     for k, net in enumerate(nets):

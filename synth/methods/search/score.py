@@ -8,11 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from synth.arrays import Complexes, Reals
+from synth.arrays import Complexes, Indices, Reals
 from synth.goal.dc import STANDS_FOR_DC, pairs_of
+from synth.goal.objective import Objective
 from synth.methods.search.backbone import Backbone
 from synth.methods.search.net import KIND, Net, log_of
 from synth.optimise.packed import PackedObjective
+from synth.optimise.problem import Problem
+from synth.poles.symmetric import entry_of
 from synth.sweep import Z0
 
 _TIGHTEST_COUPLING = 7.5  # atanh of 1 - 6e-7
@@ -20,7 +23,14 @@ _TIGHTEST_COUPLING = 7.5  # atanh of 1 - 6e-7
 
 @dataclass(frozen=True, eq=False)
 class Score(PackedObjective):
+    problem: Problem
+    objective: Objective
     backbone: Backbone | None = None
+
+    @cached_property
+    def mirror(self) -> Indices | None:
+        turn = self.problem.mirror
+        return None if turn is None else entry_of(len(turn))[turn][:, turn][self.entries]
 
     @cached_property
     def scale(self) -> float:
