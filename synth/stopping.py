@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar, copy_context
 from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import TypeVar
@@ -102,6 +102,11 @@ def abandon_if_late() -> None:
     if (watch := _watch.get()) and time.monotonic() - watch.deadline > _GRACE:
         watch.has_stopped = True
         raise Stopped
+
+
+def run_to_end(work: Callable[[], T]) -> T:
+    """Run work that the deadline may not abandon, as there would be no result without it."""
+    return Context().run(work)
 
 
 def run_detached(work: Callable[[], T]) -> T:

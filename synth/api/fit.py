@@ -25,7 +25,8 @@ from synth.io.source import Prepared, narrow, read_source
 from synth.io.subjects import What, find_family, subject
 from synth.io.text import PathName
 from synth.methods import METHODS
-from synth.methods.choose import choose_model, find_models, other_sizes
+from synth.methods.choose import choose_model, other_sizes
+from synth.methods.thinning import find_measured_models
 from synth.optimise.internal import Tapped
 from synth.optimise.problem import Model, Problem
 from synth.optimise.uncertainty import Uncertainties
@@ -320,7 +321,7 @@ def _fit_source(
             family=family,
             tapped=tapped,
         )
-        found = find_models(problem, options.method)
+        found = find_measured_models(problem, options.method)
     model, stopped = choose_model(found, problem), watch.has_stopped
     notes = (*source.notes, *assumed, *(() if tapped or source.netlist else suggest_fixture(data, goal.part)))
     replaced = _find_replaced(source, options)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -40,6 +40,27 @@ class Component:
     data: Sweep
     resonance: Anchor | None = None  # where the data shows the self-resonance
     resistance: Anchor | None = None  # and a coil's resistance at DC, or a capacitor's at resonance
+
+    @property
+    def anchors(self) -> Indices:
+        """The points that a thinned sweep must keep: those of the anchors, and the ends of the judged band."""
+        return np.array([*self.points[[0, -1]], *(own.point for own in (self.resonance, self.resistance) if own)])
+
+    def thinned(self, points: Indices) -> Self:
+        """Return the same part on these rising points of the data, which include its `anchors`."""
+
+        def move(anchor: Anchor | None) -> Anchor | None:
+            return anchor and anchor._replace(point=int(points.searchsorted(anchor.point)))
+
+        kept = np.isin(self.points, points)
+        return replace(
+            self,
+            points=points.searchsorted(self.points[kept]),
+            impedance=self.impedance[kept],
+            data=self.data[points],
+            resonance=move(self.resonance),
+            resistance=move(self.resistance),
+        )
 
     def self_resonance(self, s: Complexes) -> float:
         """Return the frequency nearest to the data's at which the reactance changes sign, or NaN if it never does."""

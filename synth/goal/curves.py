@@ -149,6 +149,11 @@ class Curve:
         steps = abs(self.reading.difference(values[1:], values[:-1]))
         return np.sqrt(np.fmax(steps / np.maximum(width[1:], width[:-1]), 0))
 
+    def thinned(self, points: Indices) -> Curve:
+        """Return the curve, before any emphasis, on these rising points. Each stands for those nearest to it."""
+        arrays = {name: getattr(self, name)[points] for name in ("hertz", "data", "below", "above", "strict")}
+        return replace(self, decades=sum_round(points, self.decades), **arrays)
+
     def in_band(self, judged: Flags) -> Curve:
         """Return the curve judged only in this stretch of the sweep, with a rule that says so."""
         hertz = self.hertz[judged & self.judged]
@@ -174,6 +179,11 @@ class Curve:
         below, above = self.below.copy(), self.above.copy()
         below[points], above[points] = np.minimum(below[points], width), np.minimum(above[points], width)
         return replace(self.held_at(points), below=below, above=above)
+
+
+def sum_round(points: Indices, values: Reals) -> Reals:
+    """Return, for each of the rising points, the sum of the values that are nearest to it."""
+    return np.add.reduceat(values, np.concatenate([[0], (points[1:] + points[:-1]) // 2 + 1]))
 
 
 def corridor(

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from synth.arrays import Complexes
+from synth.arrays import Complexes, Indices
 from synth.circuit.analysis import scattering
 from synth.circuit.graph import Circuit
 from synth.goal.component import LOSS_TOL, RESONANCE_TOL, VALUE_TOL, Component, read_component, upper_decile
@@ -120,6 +120,17 @@ class Goal:
     @cached_property
     def _wired(self) -> Goal:
         return replace(self, dc=self.dc and replace(self.dc, weighs_leaks=False))
+
+    @property
+    def anchors(self) -> Indices:
+        """The points that are judged each by itself: resonances, the ends of the band, and where figures are read."""
+        strict = (np.flatnonzero(curve.strict) for curve in self.curves)
+        return np.concatenate([self.component.anchors if self.component else np.zeros(0, int), *strict])
+
+    def thinned(self, points: Indices) -> Goal:
+        """Return the same corridors on these rising points of the data, which include the `anchors`."""
+        curves = tuple(curve.thinned(points) for curve in self.curves)
+        return replace(self, curves=curves, component=self.component and self.component.thinned(points))
 
     def focused(self, s: Complexes, data: Sweep) -> Goal:
         """Return the same goal, weighted for a response that all but meets it."""

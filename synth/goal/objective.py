@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Complexes, Indices, Reals
+from synth.goal.curves import sum_round
 from synth.goal.dc import Dc
 from synth.goal.goal import Goal
 from synth.goal.memo import memoise
@@ -182,13 +183,13 @@ def _from_dc(found: Objective, dc: Dc) -> Objective:
 
 def _of_curves(data: Sweep, goal: Goal, points: Indices, weight: Reals) -> tuple[Reals, Complexes]:
     """Return the weights (F, N, N) and the gradients (F, K, N, N) that hold a model in the goal's corridors."""
-    there, starts = reciprocal(data)[points], np.append(0, (points[1:] + points[:-1]) // 2 + 1)
+    there = reciprocal(data)[points]
     square, gradients = np.broadcast_to(weight**2, there.s.shape).copy(), []
     # With more curves, each stays further inside its corridor when the worst is at its edge.
     gain = _GAIN / math.sqrt(len(goal.curves))
     for curve in goal.curves:
         each = min(_RESONANCE_SHARE[0], _RESONANCE_SHARE[1] / (int(np.count_nonzero(curve.strict)) or 1))
-        share = np.add.reduceat((curve.share + each * curve.strict) * curve.emphasis**2, starts)
+        share = sum_round(points, (curve.share + each * curve.strict) * curve.emphasis**2)
         gradient = curve.reading.gradient(there) * (np.sqrt(gain * share) / curve.width[points])[:, None, None]
         gradient[np.isnan(gradient)] = 0
         if entry := curve.reading.entry:
