@@ -28,6 +28,7 @@ def advice(problem: Problem, model: Model) -> tuple[str, ...]:
             f"The data looks non-causal: from {format_band(*band)}, no passive part has this resistance together with"
             " this reactance. Check the de-embedding, or how the vendor made the file."
         )
+        causes += _find_restrictions(problem, model)
     elif not is_explained:
         causes += list(_find_restrictions(problem, model)) or [_describe_method_limit(problem, model)]
     return *causes, *_suggest_looser_goals(problem, model)

@@ -18,10 +18,12 @@ _MOST_POINTS = 200
 _FEWEST_POINTS = 10
 _PER_DECADE = 8  # terms of each kind
 _ROUNDS = 8
+_HELD = ("|Z|", "Re Z", "L", "Q", "C", "ESR")
+_BEYOND = 1 + np.geomspace(0.003, 10, 24)  # the places of lossless resonances, from an edge of what the data shows
 
 
 def non_causal_band(goal: Goal, data: Sweep) -> tuple[float, float] | None:
-    """Return the band in which no passive part can follow both |Z| and Re Z, if there is one."""
+    """Return the band in which no passive part can follow the curves of Z, if there is one."""
     from scipy.optimize import nnls
 
     curves = {curve.name: curve for curve in goal.curves}
@@ -35,19 +37,24 @@ def non_causal_band(goal: Goal, data: Sweep) -> tuple[float, float] | None:
     if len(points) < _FEWEST_POINTS:
         return None
     points = points[np.unique(np.geomspace(1, len(points), _MOST_POINTS).round().astype(int)) - 1]
-    terms, z = _terms(data.laplace[points]), z[points]
-    rows = np.vstack([(terms * np.exp(-1j * np.angle(z))[:, None]).real, terms.real])
-    target, weights = np.append(abs(z), z.real), 1 / np.append(_widest(size)[points], _widest(loss)[points])
+    s, z = data.laplace[points], z[points]
+    terms = np.hstack([_terms(s), _sharp_tanks(s, abs(data.laplace[turns[0] if len(turns) else -1]))])
+    # To first order, each curve holds the part of Z along one direction.
+    held = [curves[name] for name in _HELD if name in curves]
+    slopes = np.concatenate([curve.reading.slope(z, s.imag) / _widest(curve)[points] for curve in held])
+    is_judged, places = slopes != 0, np.tile(np.arange(len(points)), len(held))
+    slopes, places = slopes[is_judged], places[is_judged]
+    rows, target = (slopes[:, None] * terms[places]).real, (slopes * z[places]).real
     emphasis = np.ones(len(target))
     for _ in range(_ROUNDS):
-        columns = rows * (weights * emphasis)[:, None]
+        columns = rows * emphasis[:, None]
         lengths = np.linalg.norm(columns, axis=0) + 1e-300
-        sizes, _ = nnls(columns / lengths, target * weights * emphasis, maxiter=100 * len(lengths))
-        excess = abs(rows @ (sizes / lengths) - target) * weights
+        sizes, _ = nnls(columns / lengths, target * emphasis, maxiter=100 * len(lengths))
+        excess = abs(rows @ (sizes / lengths) - target)
         if np.mean(excess > 1) < 0.02:
             return None
         emphasis *= np.clip(excess, 1, 2)
-    outside = data.hertz[np.tile(points, 2)[excess > 1]]
+    outside = data.hertz[points[places[excess > 1]]]
     return float(outside.min()), float(outside.max())
 
 
@@ -59,5 +66,12 @@ def _terms(s: Complexes) -> Complexes:
     """Return impedances (F, terms): R, L and C, and R|L, R|C and tanks with their corners in and round the band."""
     low, high = abs(s[0]) / 10, abs(s[-1]) * 10
     x = s[:, None] / np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)))
-    tanks = [1 / (1 + quality * (x + 1 / x)) for quality in (1, 4)]
+    # With its loss in series with L or with C, a tank's resistance falls away as the fourth power on one side.
+    tanks = [(1 + q * y) / (1 + y / q + y * y) for q in (1, 4) for y in (x, 1 / x)]
     return np.hstack([s[:, None] ** np.arange(-1, 2), x / (1 + x), 1 / (1 + x), *tanks])
+
+
+def _sharp_tanks(s: Complexes, top: float) -> Complexes:
+    """Return lossless tanks (F, terms) below the band and above `top`. They bend the reactance and add no loss."""
+    x = s[:, None] / np.concatenate([abs(s[0]) / _BEYOND, top * _BEYOND])
+    return 1 / (x + 1 / x)

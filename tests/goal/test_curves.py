@@ -105,6 +105,16 @@ def test_a_resistance_that_rises_beside_a_flat_inductance_is_non_causal():
     assert not non_causal_band(default_goal(causal), causal)
 
 
+@pytest.mark.parametrize(
+    "branch",
+    [("(R+L)|C", 0.1, 47e-9, 2e-12), ("(R+L)|C|R", 0.01, 1e-6, 4e-12, 2e4), ("R+(L|(R+C))", 0.3, 40e-9, 300.0, 4e-13)],
+)
+def test_a_passive_coil_near_its_resonance_is_not_called_non_causal(branch):
+    hertz = np.geomspace(1e5, 1e9, 120)
+    data = Sweep(hertz, scattering(network(known.ONE, ("p1", "0", *branch)), hertz))
+    assert not non_causal_band(default_goal(data), data)
+
+
 @pytest.mark.parametrize("level", [1e-5, 3e-3])
 @pytest.mark.parametrize("name", [*PARTS, "WATCH_CRYSTAL", "SHUNT_RAIL"])
 def test_the_true_circuit_holds_every_curve_of_its_noisy_data(name, level):
