@@ -6,16 +6,16 @@ done to them as LLVM's assembly language, which llvmlite compiles in some hundre
 
 In a kernel, `span`, `blocks` and `when` take the place of `range` and `if`. A name that is bound inside one of them
 does not outlast it: what must is stored in an array. Indices are not checked. No operation is fused or reordered, so
-the results are the same on every processor.
+the results do not depend on the processor.
 """
 
 from __future__ import annotations
 
 import ctypes
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, wraps
 from typing import Any
 
@@ -34,7 +34,7 @@ _DATA, _SHAPE, _STRIDES = (object.__basicsize__ + offset for offset in (0, 16, 2
 class _Code:
     """The lines of a function that is being written."""
 
-    lines: list[str] = field(default_factory=list)
+    lines: list[str]
 
     def compute(self, kind: str, instruction: str) -> Value:
         self.lines.append(f"%v{len(self.lines)} = {instruction}")
@@ -45,6 +45,12 @@ class _Code:
 
     def store(self, value: Value, address: Value) -> None:
         self.lines.append(f"store {value}, {address.pointer()}, align 8")
+
+    def shuffle(self, first: Value, second: Value, picks: Sequence[int]) -> Value:
+        indices = ", ".join(f"i32 {pick}" for pick in picks)
+        return self.compute(
+            f"<{len(picks)} x double>", f"shufflevector {first}, {second}, <{len(picks)} x i32> <{indices}>"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +76,9 @@ class Value:
     def __truediv__(self, other: Value) -> Value:
         return self._apply("div", other)
 
+    def __mod__(self, other: Value) -> Value:
+        return self._apply("srem", other)
+
     def __abs__(self) -> Value:
         return self.code.compute(self.kind, f"call {self.kind} @llvm.fabs.v{_LANES}f64({self})")
 
@@ -93,7 +102,7 @@ class Value:
         if other.kind == self.kind:
             return other
         first = self.code.compute(_REALS, f"insertelement {_REALS} poison, {other}, i32 0")
-        return self.code.compute(_REALS, f"shufflevector {first}, {first}, <{_LANES} x i32> zeroinitializer")
+        return self.code.shuffle(first, first, [0] * _LANES)
 
     def pointer(self) -> Value:
         return self.code.compute("ptr", f"inttoptr {self} to ptr")
@@ -139,8 +148,37 @@ class Complex:
         return Complex(condition.choose(other.real, self.real), condition.choose(other.imag, self.imag))
 
 
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some frequencies in a row. As an index it comes last, and that axis must be contiguous.
+
+    With too few frequencies to fill it, the numbers pass through a buffer, in which they are repeated.
+    """
+
+    start: Value
+    count: Value  # of all the frequencies
+
+    def load(self, address: Value, parts: int) -> Value:
+        """Each frequency has so many doubles."""
+        code, is_short, buffer = self._prepare()
+        with when(is_short):
+            for k in span(self.count.like(parts * _LANES)):
+                code.store(code.load(_REAL, address + k % (self.count * parts) * 8), buffer + k * 8)
+        return code.load(f"<{parts * _LANES} x double>", is_short.choose(buffer, address))
+
+    def store(self, value: Value, address: Value, parts: int) -> None:
+        code, is_short, buffer = self._prepare()
+        code.store(value, is_short.choose(buffer, address))
+        with when(is_short):
+            for k in span(self.count * parts):
+                code.store(code.load(_REAL, buffer + k * 8), address + k * 8)
+
+    def _prepare(self) -> tuple[_Code, Value, Value]:
+        return self.start.code, self.count.like(_LANES) > self.count, Value(self.start.code, _INDEX, "%buffer")
+
+
 class Array:
-    """An argument of a kernel. A block among the indices picks one entry for each of its frequencies."""
+    """An argument of a kernel: of reals, complex numbers or indices, or from `scratch`."""
 
     def __init__(self, header: Value, dtype: np.dtype[Any], dimensions: int) -> None:
         self.code, self.dtype = header.code, dtype
@@ -151,39 +189,38 @@ class Array:
             self.data = (self.data + (_CACHE_LINE - 1))._apply("and", -_CACHE_LINE)
 
     def __getitem__(self, index: Any) -> Any:
-        places = self._locate(index)
+        code, (address, block) = self.code, self._locate(index)
         if self.dtype == _BLOCK:
-            return Complex(*(self.code.load(_REALS, places[0] + offset) for offset in (0, 8 * _LANES)))
-        if self.dtype == complex:
-            return Complex(self._gather(places), self._gather([place + 8 for place in places]))
-        if len(places) > 1:
-            return self._gather(places)
-        return self.code.load({"float64": _REAL, "int64": _INDEX}[self.dtype.name], places[0])
+            return Complex(code.load(_REALS, address), code.load(_REALS, address + 8 * _LANES))
+        if block is None:
+            return code.load({"float64": _REAL, "int64": _INDEX}[self.dtype.name], address)
+        if self.dtype == float:
+            return block.load(address, 1)
+        assert self.dtype == complex
+        found = block.load(address, 2)
+        return Complex(*(code.shuffle(found, found, range(part, 2 * _LANES, 2)) for part in (0, 1)))
 
     def __setitem__(self, index: Any, value: Complex | Value | float) -> None:
-        places = self._locate(index)
-        if self.dtype == _BLOCK:
-            zero = Value(self.code, _REALS, "zeroinitializer")
+        code, (address, block) = self.code, self._locate(index)
+        if block is None:
+            assert self.dtype == _BLOCK
+            zero = Value(code, _REALS, "zeroinitializer")
             value = value if isinstance(value, Complex) else Complex(zero.like(value), zero)
-            self.code.store(value.real, places[0])
-            self.code.store(value.imag, places[0] + 8 * _LANES)
-            return
-        assert self.dtype == (complex if isinstance(value, Complex) else float)
-        parts: list[Any] = [value.real, value.imag] if isinstance(value, Complex) else [value]
-        for lane, place in enumerate(places):
-            for k, part in enumerate(parts):
-                self.code.store(self.code.compute(_REAL, f"extractelement {part}, i32 {lane}"), place + 8 * k)
+            code.store(value.real, address)
+            code.store(value.imag, address + 8 * _LANES)
+        elif isinstance(value, Complex):
+            assert self.dtype == complex
+            picks = [lane + part * _LANES for lane in range(_LANES) for part in (0, 1)]
+            block.store(code.shuffle(value.real, value.imag, picks), address, 2)
+        else:
+            assert self.dtype == float and isinstance(value, Value)
+            block.store(value, address, 1)
 
-    def _locate(self, index: Any) -> list[Value]:
-        pairs = list(zip(index if isinstance(index, tuple) else (index,), self.strides, strict=True))
-        start = sum((stride * own for own, stride in pairs if not isinstance(own, list)), self.data)
-        return [start + stride * point for own, stride in pairs if isinstance(own, list) for point in own] or [start]
-
-    def _gather(self, places: list[Value]) -> Value:
-        found = Value(self.code, _REALS, "poison")
-        for lane, place in enumerate(places):
-            found = self.code.compute(_REALS, f"insertelement {found}, {self.code.load(_REAL, place)}, i32 {lane}")
-        return found
+    def _locate(self, index: Any) -> tuple[Value, Block | None]:
+        *leading, last = index if isinstance(index, tuple) else (index,)
+        block = last if isinstance(last, Block) else None
+        pairs = zip(self.strides, [*leading, block.start if block else last], strict=True)
+        return sum((stride * own for stride, own in pairs), self.data), block
 
 
 def span(stop: Value, start: Value | int = 0, step: int = 1) -> Iterator[Value]:
@@ -197,10 +234,11 @@ def span(stop: Value, start: Value | int = 0, step: int = 1) -> Iterator[Value]:
     lines.append(f"done{n}:")
 
 
-def blocks(points: Value) -> Iterator[list[Value]]:
-    """Loop over so many frequencies, a block at a time. The last block is filled up with the last frequency."""
+def blocks(points: Value) -> Iterator[Block]:
+    """Loop over so many frequencies, a block at a time. The last block overlaps the one before it."""
+    last = (points > _LANES).choose(points - _LANES, points.like(0))
     for start in span(points, step=_LANES):
-        yield [(points > start + lane).choose(start + lane, points - 1) for lane in range(_LANES)]
+        yield Block((start > last).choose(last, start), points)
 
 
 @contextmanager
@@ -224,7 +262,7 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
 
     @cache
     def compile_for(*types: tuple[np.dtype[Any], int]) -> Any:
-        code = _Code()
+        code = _Code([f"%room = alloca <{2 * _LANES} x double>", "%buffer = ptrtoint ptr %room to i64"])
         headers = [Value(code, _INDEX, f"%array{k}") for k in range(len(types))]
         function(*(Array(header, *own) for header, own in zip(headers, types, strict=True)))
         return _assemble(

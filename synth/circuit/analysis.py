@@ -87,22 +87,25 @@ class Equations:
         return csc_array((half + half.T)[:-1, :-1])
 
     def solve(self, values: Reals, s: Complexes) -> Complexes:
-        """Return the unknowns (F, size + 1, N) for a unit drive at each port. The last row is the reference."""
+        """Return the unknowns (F, size + 1, N) for a unit drive at each port. The last row is the reference.
+
+        In memory the frequencies come last, as the compiled kernels need.
+        """
         if self.size > _DENSE_LIMIT:
             return _solve_sparse(self.sparse_pencil(values), s, self.ports)
         pencil = self.pencil(values)
-        unknowns = solve_ports(pencil[None], s ** np.arange(2)[:, None], self.ports)[0]
+        unknowns = solve_ports(pencil[None], s ** np.arange(2)[:, None], self.ports)[0].transpose(2, 0, 1)
         if np.isnan(unknowns[..., :1]).any() and math.isfinite(float(abs(pencil).max()) * float(abs(s).max())):
             raise SingularError(_SINGULAR)
         return unknowns
 
     def scattering(self, unknowns: Complexes) -> Complexes:
-        return 2 * unknowns[:, self.ports] - np.eye(len(self.ports))
+        return np.subtract(2 * unknowns[:, self.ports], np.eye(len(self.ports)), order="C")
 
     def sensitivity(self, values: Reals, s: Complexes, unknowns: Complexes) -> Complexes:
         """Return dS/dvalue, with shape (elements, F, N, N)."""
         count = len(values)
-        by_row = unknowns.transpose(1, 0, 2)
+        by_row = np.ascontiguousarray(unknowns.transpose(1, 0, 2))
         left = by_row[self.u[:count, 0]] - by_row[self.u[:count, 1]]
         right = by_row[self.v[:count, 0]] - by_row[self.v[:count, 1]]
         left *= (-self._differentiate_weights(values)[:, None] * np.where(self.order[:count, None], s, 1))[:, :, None]
@@ -296,7 +299,7 @@ def _solve_sparse(matrix: Any, s: Complexes, ports: Indices) -> Complexes:
 
     g, c = matrix.data.real.copy(), matrix.data.imag.copy()
     drive = (np.arange(matrix.shape[0])[:, None] == ports).astype(complex)
-    unknowns = np.zeros((len(s), len(drive) + 1, len(ports)), complex)
+    unknowns = np.zeros((len(drive) + 1, len(ports), len(s)), complex).transpose(2, 0, 1)
     for k, point in enumerate(s):
         matrix.data = g + point * c
         try:

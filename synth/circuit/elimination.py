@@ -11,14 +11,14 @@ from synth.compiler import Array, Value, blocks, kernel, scratch, span, when
 
 
 def solve_ports(matrices: Reals, powers: Complexes, ports: Indices) -> Complexes:
-    """Return the unknowns (circuits, F, size + 1, N) for a unit drive at each port. The last row is the reference, 0.
+    """Return the unknowns (circuits, size + 1, N, F) for a unit drive at each port. The last row is the reference, 0.
 
     A circuit's matrix is the sum of its `matrices` (circuits, terms, size, size) times the `powers` (terms, F) of s.
     Where that is singular, the unknowns are NaN.
     """
     circuits, terms, size, _ = matrices.shape
-    unknowns = np.zeros((circuits, powers.shape[1], size + 1, len(ports)), complex)
-    assert terms == len(powers)
+    unknowns = np.zeros((circuits, size + 1, len(ports), powers.shape[1]), complex)
+    assert terms == len(powers) and powers.flags.c_contiguous
     _solve(matrices, powers, ports, unknowns, scratch(size, size + len(ports)))
     return unknowns
 
@@ -45,7 +45,7 @@ def _solve(matrices: Array, powers: Array, ports: Array, unknowns: Array, table:
             _substitute(table, size, size + drives)
             for i in span(size):
                 for port in span(drives):
-                    unknowns[circuit, points, i, port] = table[i, size + port]
+                    unknowns[circuit, i, port, points] = table[i, size + port]
 
 
 def _eliminate(table: Array, size: Value, width: Value) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Complexes, Indices, Reals
-from synth.compiler import Array, Complex, Value, blocks, kernel, scratch, span, when
+from synth.compiler import Array, Block, Value, blocks, kernel, scratch, span, when
 from synth.optimise.packed import PackedObjective
 
 
@@ -27,64 +27,55 @@ def linearise(unknowns: Complexes, ports: Indices, changes: Changes, packed: Pac
 
     The `unknowns` are those of `solve_ports`, and may go on to more frequencies than the objective has.
     """
-    (circuits, values, size), (points, count, entries) = changes.left.shape, packed.gradients.shape
+    (circuits, values, size), (count, entries, points) = changes.left.shape, packed.gradients.shape
     assert changes.right.shape == changes.left.shape and changes.orders.shape == (circuits, values)
-    assert len(unknowns) == circuits and unknowns.shape[1] >= points <= changes.powers.shape[1]
-    assert unknowns.shape[2] == size + 1 and unknowns.shape[3] == len(ports) == packed.ports
+    assert unknowns.shape[:3] == (circuits, size + 1, len(ports)) and unknowns.flags.c_contiguous
+    assert len(ports) == packed.ports and unknowns.shape[3] >= points == changes.powers.shape[1]
     rows = np.empty((circuits, values + 1, points * (2 * entries + count)))
-    plain = rows[..., : 2 * points * entries].view(complex).reshape(circuits, values + 1, points, entries)
-    extra = rows[..., 2 * points * entries :].reshape(circuits, values + 1, points, count)
+    plain = rows[..., : 2 * points * entries].view(complex).reshape(circuits, values + 1, entries, points)
+    extra = rows[..., 2 * points * entries :].reshape(circuits, values + 1, count, points)
     objective = *packed.entries, packed.target, packed.weights, packed.gradients
-    tables = scratch(size + 2, len(ports)), scratch(count + 2, entries + len(changes.powers))
-    _linearise(unknowns, ports, *changes, *objective, plain, extra, *tables)
+    _linearise(unknowns, ports, *changes, *objective, plain, extra, scratch(3, entries + 1))
     return rows
 
 
 @kernel
 def _linearise(*arrays: Array) -> None:
-    """`waves` holds the unknowns, a and b. `table` holds the gradients, the weights and the change, by entry."""
-    unknowns, ports, left, right, orders, powers, rows, columns, target, weights, gradients = arrays[:11]
-    plain, extra, waves, table = arrays[11:]
-    (circuits, values, size), (frequencies, count, entries), (drives,) = left.shape, gradients.shape, ports.shape
-    a, b, weight, change = size, size + 1, count, count + 1
-    for points in blocks(frequencies):
-        for entry in span(entries):
-            real = weights[points, entry]
-            table[weight, entry] = Complex(real, real)
-            for k in span(count):
-                table[k, entry] = gradients[points, k, entry]
-        for order in span(powers.shape[0]):
-            table[change, entries + order] = powers[order, points]
-        for circuit in span(circuits):
-            for i in span(size):
-                for port in span(drives):
-                    waves[i, port] = unknowns[circuit, points, i, port]
+    """The rows of the table hold a and b by port, and the change by entry, with a running sum after it."""
+    unknowns, ports, left, right, orders, powers, rows, columns, target, weights, gradients, plain, extra, table = (
+        arrays
+    )
+    (circuits, values, _), (count, entries, frequencies), (a, b, change) = left.shape, gradients.shape, range(3)
+    for circuit in span(circuits):
+        for points in blocks(frequencies):
             for value in span(values + 1):
                 with when(values > value):
-                    _combine(waves, a, left, circuit, value)
-                    _combine(waves, b, right, circuit, value)
-                    power = table[change, entries + orders[circuit, value]]
+                    _combine(table, a, left, unknowns, circuit, value, points)
+                    _combine(table, b, right, unknowns, circuit, value, points)
+                    power = powers[orders[circuit, value], points]
                     for entry in span(entries):
                         i, j = rows[entry], columns[entry]
-                        table[change, entry] = (waves[a, i] * waves[b, j] + waves[a, j] * waves[b, i]) * power
+                        table[change, entry] = (table[a, i] * table[b, j] + table[a, j] * table[b, i]) * power
                 with when(value.equals(values)):
                     for entry in span(entries):
-                        voltage = unknowns[circuit, points, ports[rows[entry]], columns[entry]]
-                        table[change, entry] = (voltage - target[points, entry]) * 2
+                        voltage = unknowns[circuit, ports[rows[entry]], columns[entry], points]
+                        table[change, entry] = (voltage - target[entry, points]) * 2
                 for entry in span(entries):
-                    plain[circuit, value, points, entry] = table[change, entry] * table[weight, entry].real
+                    plain[circuit, value, entry, points] = table[change, entry] * weights[entry, points]
                 for k in span(count):
-                    table[weight, entries] = 0
+                    table[change, entries] = 0
                     for entry in span(entries):
-                        table[weight, entries] += table[k, entry] * table[change, entry]
-                    extra[circuit, value, points, k] = table[weight, entries].real
+                        table[change, entries] += gradients[k, entry, points] * table[change, entry]
+                    extra[circuit, value, k, points] = table[change, entries].real
 
 
-def _combine(waves: Array, row: Value, shares: Array, circuit: Value, value: Value) -> None:
-    """Put a sum of the unknowns in a row of `waves`."""
-    for port in span(waves.shape[1]):
-        waves[row, port] = 0
+def _combine(
+    table: Array, row: int, shares: Array, unknowns: Array, circuit: Value, value: Value, points: Block
+) -> None:
+    """Put a sum of the unknowns in a row of the table."""
+    for port in span(unknowns.shape[2]):
+        table[row, port] = 0
     for i in span(shares.shape[2]):
         with when((share := shares[circuit, value, i]).differs(0)):
-            for port in span(waves.shape[1]):
-                waves[row, port] += waves[i, port] * share
+            for port in span(unknowns.shape[2]):
+                table[row, port] += unknowns[circuit, i, port, points] * share

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from synth.arrays import Complexes, Indices, Reals
-from synth.goal.objective import Objective, real_rows
+from synth.goal.objective import Objective
 from synth.poles.symmetric import entry_of, pack
 
 
 class PackedObjective:
-    """Changes in S have the shape (..., F, entries), without the scaling of `pack`."""
+    """Changes in S have the shape (..., entries, F), without the scaling of `pack`. Long rows make numpy fast."""
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
@@ -33,57 +33,63 @@ class PackedObjective:
 
     @cached_property
     def weights(self) -> Reals:
-        """(F, entries). Mirror images must weigh the same, since they are known by their effects."""
+        """(entries, F). Mirror images must weigh the same, since they are known by their effects."""
         square = np.broadcast_to(self.objective.weight**2, self.objective.target.shape)
-        weights = pack(np.sqrt((square + square.mT) / 2))
-        return weights if self.mirror is None else np.sqrt((weights**2 + weights[:, self.mirror] ** 2) / 2)
+        weights = pack(np.sqrt((square + square.mT) / 2)).T.copy()
+        return weights if self.mirror is None else np.sqrt((weights**2 + weights[self.mirror] ** 2) / 2)
 
     @cached_property
     def gradients(self) -> Complexes:
-        """(F, K, entries): the objective's, where one entry stands for both directions."""
+        """(K, entries, F): the objective's, where one entry stands for both directions."""
         gradients = self.objective.gradients
-        return pack(gradients) * pack(np.ones(gradients.shape[2:]))
+        return (pack(gradients) * pack(np.ones(gradients.shape[2:]))).astype(complex).transpose(1, 2, 0).copy()
 
     @cached_property
     def target(self) -> Complexes:
         """The voltages (I + S) / 2 of the part of the data that a model can follow."""
         data = self.objective.target
-        entries = ((data + data.swapaxes(1, 2)) / 4 + np.eye(data.shape[1]) / 2)[:, *self.entries]
-        return entries if self.mirror is None else (entries + entries[:, self.mirror]) / 2
+        entries = ((data + data.swapaxes(1, 2)) / 4 + np.eye(data.shape[1]) / 2)[:, *self.entries].T.copy()
+        return entries if self.mirror is None else (entries + entries[self.mirror]) / 2
 
     @cached_property
     def floor(self) -> float:
         """The cost of the rest of the data."""
         data, ports = self.objective.target, self.ports
-        rest = self.objective.rows(2 * self.target[:, entry_of(ports)] - np.eye(ports) - data)
+        rest = self.objective.rows(2 * self.target.T[:, entry_of(ports)] - np.eye(ports) - data)
         return float(rest @ rest)
 
     @cached_property
     def probes(self) -> Reals:
         """(rows, 2): a direction that tells changes apart, and the same for their mirror images."""
-        probe = np.exp(2.4j * np.arange(self.target.size) ** 1.5).reshape(self.target.shape)
-        both = np.stack([probe, probe if self.mirror is None else probe[:, self.mirror]]).reshape(2, -1).view(float)
-        return np.pad(both, [(0, 0), (0, self.gradients[..., 0].size)]).T
+        probe = np.exp(2.4j * np.arange(self.target.size) ** 1.5).reshape(self.target.T.shape).T.copy()
+        both = np.stack([probe, probe if self.mirror is None else probe[self.mirror]]).reshape(2, -1).view(float)
+        return np.pad(both, [(0, 0), (0, self.gradients[:, 0].size)]).T
 
     def rows(self, change: Complexes) -> Reals:
         """Return the residuals (..., rows) of a change in S. It overwrites `change`."""
-        extra = real_rows(change, self.gradients) if self.gradients.size else None
+        along = self._along(change).real.reshape(*change.shape[:-2], self.gradients[:, 0].size)
         change *= self.weights
         rows = change.reshape(*change.shape[:-2], self.weights.size).view(float)
-        return rows if extra is None else np.concatenate([rows, extra], axis=-1)
+        return np.concatenate([rows, along], axis=-1) if along.size else rows
 
     def adjoint(self, rows: Reals) -> Complexes:
-        """Return the a (F, entries) for which  rows @ self.rows(change)  is the sum of  Re(a change)."""
+        """Return the a (entries, F) for which  rows @ self.rows(change)  is the sum of  Re(a change)."""
         plain, extra = np.split(rows, [2 * self.weights.size])
-        along = (extra.reshape(*self.gradients.shape[:2], 1) * self.gradients).sum(axis=1)
+        along = (extra.reshape(len(self.gradients), 1, self.weights.shape[1]) * self.gradients).sum(axis=0)
         return plain.view(complex).reshape(self.weights.shape).conj() * self.weights + along
 
     def lengths(self, change: Complexes, shapes: Complexes) -> Reals:
-        """Return (changes, shapes): the squared length of the rows of each change (F, entries) times each shape."""
-        weighted = change * self.weights
-        even = np.vecdot(weighted, weighted).real
+        """Return (changes, shapes): the squared length of the rows of each change (entries, F) times each shape."""
+        even = np.einsum("cef,ef->cf", change.real**2 + change.imag**2, self.weights**2)
         if not self.gradients.size:
             return even @ abs(shapes.T) ** 2
-        along = (change.swapaxes(0, 1) @ self.gradients.mT).swapaxes(0, 1)
-        even += np.vecdot(along, along).real / 2
-        return even @ abs(shapes.T) ** 2 + ((along**2).sum(axis=2) @ shapes.T**2).real / 2
+        along = self._along(change)
+        even += (along.real**2 + along.imag**2).sum(axis=1) / 2
+        return even @ abs(shapes.T) ** 2 + ((along**2).sum(axis=1) @ shapes.T**2).real / 2
+
+    def _along(self, change: Complexes) -> Complexes:
+        """Return (..., K, F): the sum over the entries of each gradient times the change."""
+        along = change[..., :1, :] * self.gradients[:, 0]
+        for entry in range(1, len(self.weights)) if along.size else ():
+            along += change[..., entry, None, :] * self.gradients[:, entry]
+        return along

@@ -107,7 +107,8 @@ def polish(
     def at(values: Reals) -> _Point:
         unknowns, (left, right) = equations.solve(values, s), equations.factor_changes(values)
         right *= np.where(logarithmic, values, movable)[:, None]
-        rows = linearise(unknowns[None], equations.ports, Changes(left[None], right[None], orders, powers), packed)[0]
+        changes = Changes(left[None], right[None], orders, powers)
+        (rows,) = linearise(unknowns.transpose(1, 2, 0)[None], equations.ports, changes, packed)
         if guarded:
             is_passive = _is_contractive(equations.scattering(unknowns))
         else:

@@ -80,7 +80,7 @@ def test_every_site_changes_s_as_it_was_priced(seed):
         (bridges(net, True), solution.potentials, -1),
         (cuts(net, True), solution.currents, 1),
     ):
-        for site, wave in zip(sites, np.tensordot(weights, states, 1), strict=True):
+        for site, wave in zip(sites, np.tensordot(weights, states, 1).mT, strict=True):
             draft = Draft.of(net)
             draft.add(*open_site(draft, site, {}), 0, sign * np.log(3e5))
             change = (response(draft.net(), score) - before) * 3e5

@@ -21,7 +21,7 @@ def exchange_elements(parent: Fitted, score: Score, count: int, rng: np.random.G
     net, edges = parent.net, len(parent.net.edges)
     solution = solve_net(net, score)
     sites, curvature = price_sites(net, solution, score, with_halves=False), parent.curvature
-    columns = score.rows((sites.changes[:, None] * score.powers[:, :, None]).reshape(-1, *score.target.shape))
+    columns = score.rows((sites.changes[:, None] * score.powers[:, None]).reshape(-1, *score.target.shape))
     covariance, overlap = Surgeon.of(curvature, _RESTRAINT * parent.cost).covariance, columns @ solution.jacobian.T
     imitation, length = overlap @ covariance, np.vecdot(columns, columns)
     left = np.maximum(length - np.vecdot(imitation, overlap), 1e-12 * length)[:, None]

@@ -49,7 +49,7 @@ class Shapes:
 
 class Sites(NamedTuple):
     places: list[Bridge | Cut]
-    changes: Complexes  # (sites, F, entries), with that of the mirror image
+    changes: Complexes  # (sites, entries, F), with that of the mirror image
     extra: Indices
     images: Indices
 
@@ -76,7 +76,7 @@ def grow_net(parent: Fitted, score: Score, shapes: Shapes, count: int) -> list[N
     span = (eigenvectors / np.sqrt(abs(eigenvalues) * (1 + 1e-9) + ridge + 1e-100)).T @ solution.jacobian
     residual = solution.residual - (span @ solution.residual) @ span
 
-    descent = -((sites.changes * score.adjoint(residual)).sum(axis=2) @ shapes.values.T).real
+    descent = -((sites.changes * score.adjoint(residual)).sum(axis=1) @ shapes.values.T).real
     gain = np.maximum(descent, 0) ** 2 / (score.lengths(sites.changes, shapes.values) + 1e-300)
     shape = np.array([gain[:, family].argmax(axis=1) + family.start for family in shapes.families]).T
     added = (_SIZES + sites.extra[:, None]) * (1 + (sites.images != np.arange(len(shape))))[:, None]
@@ -85,7 +85,7 @@ def grow_net(parent: Fitted, score: Score, shapes: Shapes, count: int) -> list[N
     site, family = np.divmod(chosen, len(_FAMILIES))
     shape, added = shape[site, family], added[site, family]
     pairs, pair_changes, pair_images = _couplings(net, solution, score)
-    columns = score.rows(np.concatenate([sites.changes[site] * shapes.values[shape][:, :, None], pair_changes]))
+    columns = score.rows(np.concatenate([sites.changes[site] * shapes.values[shape, None], pair_changes]))
     added = np.concatenate([added, 1 + (pair_images != np.arange(len(pairs)))])
     taken, length, descent = columns @ span.T, np.vecdot(columns, columns), -columns @ residual
     amount = descent / (length * (1 + 1e-4) - np.vecdot(taken, taken) + 1e-300)
@@ -127,7 +127,7 @@ def price_sites(net: Net, solution: Solution, score: Score, with_halves: bool = 
     places, extras = [*across, *through], np.array(more + extra)
     waves = np.concatenate([combine(voltages, solution.potentials), combine(currents, solution.currents)])
     waves[: len(across)] *= 1j
-    changes = 2 * waves[..., rows] * waves[..., columns]
+    changes = 2 * waves.take(rows, 1) * waves.take(columns, 1)
     prints, images = _fingerprints(changes, score)
     # Many sites are the same, such as all the cuts of one series branch. The cheapest of each is kept.
     order = np.argsort(extras, kind="stable")
@@ -150,12 +150,12 @@ def _couplings(net: Net, solution: Solution, score: Score) -> tuple[list[tuple[i
         return [], np.zeros((0, *score.target.shape), complex), np.zeros(0, int)
     fluxes = solution.currents * np.exp(-np.array(net.logs[: len(net.edges)]) / 2)[:, None, None]
     a, b = fluxes[np.array(pairs).T]
-    changes = (a[..., rows] * b[..., columns] + a[..., columns] * b[..., rows]) * (2 * score.s[:, None])
+    changes = (a[:, rows] * b[:, columns] + a[:, columns] * b[:, rows]) * (2 * score.s)
     if score.mirror is None:
         return pairs, changes, np.arange(len(pairs))
     twins = matches(*abs(_fingerprints(changes, score)))[0]
     share = np.where(twins == np.arange(len(pairs)), 0.5, 1)[:, None, None]
-    return pairs, share * (changes + changes[..., score.mirror]), twins
+    return pairs, share * (changes + changes[:, score.mirror]), twins
 
 
 def _fingerprints(changes: Complexes, score: Score) -> Reals:

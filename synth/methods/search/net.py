@@ -9,8 +9,9 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import count
+from statistics import median
 from typing import TypeAlias
 
 import networkx as nx
@@ -86,19 +87,33 @@ class Net:
 
     @cached_property
     def crosses(self) -> bool:
-        return len(self.edges) >= _FEWEST_TO_CROSS and not nx.is_planar(nx.Graph(edge[:2] for edge in self.edges))
+        neighbours: dict[int, set[int]] = {node: set() for node in range(self.nodes)}
+        for a, b, _ in self.edges:
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+        # A node with under three neighbours makes no difference. Nothing is left of a series-parallel net.
+        waiting = list(neighbours)
+        while waiting:
+            if (node := waiting.pop()) in neighbours and len(neighbours[node]) < 3:
+                ends = neighbours.pop(node) - {node}
+                for end in ends:
+                    neighbours[end] = (neighbours[end] | ends) - {node, end}
+                waiting += ends
+        core = frozenset((a, b) for a, others in neighbours.items() for b in others if a < b)
+        return len(core) >= _FEWEST_TO_CROSS and not _is_planar(core)
 
     @property
     def oddity(self) -> float:
         """What makes it hard to read, in elements: its couplings, its extreme values, and a crossing of its wires."""
-        logs, orders = np.array(self.logs[: len(self.edges)]), np.array([order for *_, order in self.edges])
-        by_kind = (logs[orders == order] for order in set(orders.tolist()))
-        extremes = sum(np.count_nonzero(abs(own - np.median(own)) > _EXTREME) for own in by_kind)
+        by_kind = ([log for edge, log in zip(self.edges, self.logs, strict=False) if edge[2] == own] for own in KIND)
+        extremes = sum(
+            abs(log - middle) > _EXTREME for own in by_kind if own for middle in [median(own)] for log in own
+        )
         return float(ODDITY * (len(self.pairs) + extremes) + (_ODDITY_OF_CROSSING if self.crosses else 0))
 
     def with_logs(self, logs: list[float]) -> Net:
-        net = Net(self.ports, self.nodes, self.edges, self.pairs, tuple(logs), self.names)
-        vars(net).update(vars(self) | vars(net))  # what is cached depends only on the graph
+        net = object.__new__(Net)
+        vars(net).update(vars(self), logs=tuple(logs))  # what is cached depends only on the graph
         return net
 
     def follow(self, step: Reals) -> Net:
@@ -228,6 +243,11 @@ def as_circuit(net: Net, scale: float, stem: str = "") -> Circuit:
         for (a, b), log in zip(net.pairs, net.logs[len(net.edges) :], strict=True)
     )
     return Circuit(unnamed.ports, (*(element(k, name) for k, name in names.items()), *couplings))
+
+
+@lru_cache(maxsize=1024)
+def _is_planar(edges: frozenset[tuple[int, int]]) -> bool:
+    return nx.is_planar(nx.Graph(list(edges)))
 
 
 def _merge_logs(name: str, a: float, b: float) -> float:

@@ -36,8 +36,8 @@ class Fitted(NamedTuple):
 class Solution(NamedTuple):
     """One net, for a unit drive at each port."""
 
-    potentials: Complexes  # (nodes, F, N), without the reference
-    currents: Complexes  # (edges, F, N)
+    potentials: Complexes  # (nodes, N, F), without the reference
+    currents: Complexes  # (edges, N, F)
     residual: Reals
     jacobian: Reals  # (values, rows)
 
@@ -88,23 +88,25 @@ class Batch:
         return (self.orders[:, None, None] == np.arange(3)[:, None, None]) * self.incidence.mT[:, None]
 
     @cached_property
-    def _coupled(self) -> Indices:
-        return np.flatnonzero(np.bincount(self.pairs.ravel()))
+    def _coupled(self) -> tuple[Indices, Indices]:
+        """For each net, its coupled edges, filled up with others, and the places of its pairs among them."""
+        every, is_plain = np.arange(len(self.pairs))[:, None, None], np.ones(self.orders.shape, bool)
+        is_plain[every, self.pairs] = False
+        involved = is_plain.argsort(kind="stable")[:, : (~is_plain).sum(axis=1).max()]
+        return involved, (~is_plain).cumsum(axis=1)[every, self.pairs] - 1
 
     def admittances(self, logs: Reals) -> tuple[Reals, Flags]:
         """From potentials to each edge's current over its power of s, and whether the inductances store energy."""
         nets, edges, _ = self.incidence.shape
         if not self.pairs.size:
             return np.exp(logs)[:, :, None] * self.incidence, np.ones(nets, bool)
-        factors = np.zeros((nets, edges, edges))
-        factors[np.arange(nets)[:, None], self.pairs[:, :, 0], self.pairs[:, :, 1]] = np.tanh(logs[:, edges:])
-        involved = self._coupled
-        sizes, eigenvectors = np.linalg.eigh((factors + factors.mT + np.eye(edges))[:, involved[:, None], involved])
+        every, (involved, places) = np.arange(nets)[:, None], self._coupled
+        factors = np.zeros((nets, involved.shape[1], involved.shape[1]))
+        factors[every, places[:, :, 0], places[:, :, 1]] = np.tanh(logs[:, edges:])
+        sizes, axes = np.linalg.eigh(factors + factors.mT + np.eye(involved.shape[1]))
         root = np.exp(logs[:, :edges, None] / 2)
         scaled = root * self.incidence
-        scaled[:, involved] = eigenvectors @ (
-            eigenvectors.mT @ scaled[:, involved] / np.maximum(sizes, 1e-8)[:, :, None]
-        )
+        scaled[every, involved] = axes @ (axes.mT @ scaled[every, involved] / np.maximum(sizes, 1e-8)[:, :, None])
         return root * scaled, sizes[:, 0] > 1e-7
 
     def _with_couplings(self, changes: Changes, logs: Reals) -> Changes:
@@ -123,13 +125,13 @@ class Batch:
 def solve_net(net: Net, score: Score) -> Solution:
     batch, logs = Batch.of([net])
     (unknowns,), (rows,), _ = batch.solve(logs, score)
-    potentials = np.ascontiguousarray(unknowns[:, :-1].swapaxes(0, 1))
-    currents = combine(batch.admittances(logs)[0][0], potentials) * score.powers[batch.orders[0], :, None]
+    potentials = unknowns[:-1]
+    currents = combine(batch.admittances(logs)[0][0], potentials) * score.powers[batch.orders[0], None]
     return Solution(potentials, currents, rows[-1], rows[:-1])
 
 
 def combine(shares: Reals, waves: Complexes) -> Complexes:
-    """Return sums (sums, F, N) of potentials or currents (count, F, N), for real `shares` (sums, count)."""
+    """Return sums (sums, N, F) of potentials or currents (count, N, F), for real `shares` (sums, count)."""
     flat = waves.reshape(len(waves), waves.shape[1] * waves.shape[2]).view(float)
     return (shares @ flat).view(complex).reshape(len(shares), *waves.shape[1:])
 
@@ -163,7 +165,7 @@ def refine_nets(
     is_converged, (cost, curvature, _) = minimise_batch(logs, equations, move, widths, stall, handicap), equations
     results, places = [], batch.used.cumsum(axis=1) - 1
     for k, net in enumerate(nets):
-        own = batch.used[k]
+        own = batch.used[k] if net.pairs else slice(len(net.edges))
         net = net.with_logs(logs[k, own].tolist())
         results.append(
             Fitted(net, float(cost[k]), curvature[k, own][:, own], places[k, twins[k, own]], is_converged[k])
