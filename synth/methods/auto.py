@@ -3,14 +3,16 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from synth.methods.branch.method import synthesise
 from synth.methods.cauer.method import fit_cauer
 from synth.methods.modified_t.method import fit_modified_t
 from synth.methods.rational.method import fit_rational
 from synth.methods.search.method import MOST_PORTS, is_plain, search
-from synth.methods.structure.method import extend_climbs, start_climbs, try_families
-from synth.methods.structure.race import STRUCTURE_WORTH, race
+from synth.methods.search.settings import SETTINGS
+from synth.methods.structure.method import Contest
+from synth.methods.structure.race import STRUCTURE_WORTH
 from synth.optimise.problem import Model, Problem
 from synth.stopping import should_stop
 
@@ -21,7 +23,8 @@ _BRANCH_PORTS = 3
 _PLAIN_WORTH = 1.5  # a positive, symmetric model is preferred to one that is smaller by up to this factor
 
 
-def run_portfolio(problem: Problem) -> Iterator[Model]:
+def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model]:
+    """Yield models of every size. One that is beyond the `budget` only does not cut the search short."""
     if not problem.polish:
         yield from synthesise(problem)
         return
@@ -33,15 +36,22 @@ def run_portfolio(problem: Problem) -> Iterator[Model]:
             yield model
 
     if problem.family:
-        yield from remember(try_families(problem))
+        own = Contest(problem)
+        yield from remember(chain(own.race(), own.extend()))
         if any(model.met for model in found):
             return
-    shipped = replace(problem, family=None)
-    climbs = start_climbs(shipped) if problem.prefers_structure or problem.goal.curves else []
-    yield from remember(race(climbs))
+    shipped = Contest(replace(problem, family=None), tried=problem.family)
+    if problem.prefers_structure or problem.goal.curves:
+        yield from remember(shipped.race())
+    # A family that comes near is taken further at once, as the search has little left to do if that succeeds.
+    goes_first = any(model.structure and model.worst < SETTINGS.near_structure for model in found)
+    if problem.prefers_structure and goes_first:
+        yield from remember(shipped.extend())
+    is_won = any(model.met and (budget is None or model.circuit.size <= budget) for model in found)
+    is_settled = is_won and problem.prefers_structure and problem.effort <= 1  # but for a far smaller circuit
     may_be_rational = not problem.user_limits  # its values cannot be bounded
-    is_large = may_be_rational and problem.arc > _LARGE_ARC
-    is_small = problem.arc < _SMALL_ARC and problem.data.ports <= _BRANCH_PORTS
+    is_large = may_be_rational and not is_settled and problem.arc > _LARGE_ARC
+    is_small = not is_settled and problem.arc < _SMALL_ARC and problem.data.ports <= _BRANCH_PORTS
     if is_small or problem.synthesis_hertz or problem.allow_active or problem.tapped:
         yield from remember(synthesise(problem))
     if is_large:  # the number of poles tells whether a search can succeed
@@ -49,11 +59,12 @@ def run_portfolio(problem: Problem) -> Iterator[Model]:
     poles = max((model.trail[0].counts.get("poles", 0) for model in found), default=0)
     if problem.data.ports <= MOST_PORTS and poles**3 <= _SEARCH_POLES**3 * problem.effort:
         known = [model for model in found if model.method != "rational"]
-        yield from remember(search(problem, known))
+        yield from remember(search(problem, known, STRUCTURE_WORTH if is_settled else 1))
     sizes = [model.circuit.size for model in found if model.met and model.method != "rational"]
     # Where the free search has failed, one that must keep a backbone is only worth a try if it starts from closer.
-    if problem.prefers_structure and (sizes or (found and min(found, key=lambda model: model.worst).structure)):
-        yield from remember(extend_climbs(shipped, climbs, STRUCTURE_WORTH * min(sizes, default=math.inf)))
+    is_worth_a_try = sizes or (found and min(found, key=lambda model: model.worst).structure)
+    if problem.prefers_structure and not goes_first and is_worth_a_try:
+        yield from remember(shipped.extend(STRUCTURE_WORTH * min(sizes, default=math.inf)))
     closest = min(found, key=lambda model: model.errors.rms, default=None)
     if any(model.met for model in found if model.method != "rational") or (
         closest and problem.misses_by_noise(closest)

@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 
 from synth.errors import InputError
 from synth.methods import METHODS
-from synth.methods.auto import prefer_plain
+from synth.methods.auto import prefer_plain, run_portfolio
 from synth.methods.rational.active import add_active
 from synth.methods.structure.race import STRUCTURE_WORTH
 from synth.methods.topology.method import fit_topology
@@ -45,9 +45,10 @@ def find_models(problem: Problem, method: str) -> list[Model]:
 def _run(problem: Problem, method: str) -> Iterator[Model]:
     if problem.topology:
         return fit_topology(problem, problem.topology)
+    budget = problem.max_elements
     if method in ("auto", "search", "structure") and problem.polish:  # they find every size, so more is never worse
         problem = replace(problem, max_elements=None)
-    models = resolve_name(METHODS[method])(problem)
+    models = run_portfolio(problem, budget) if method == "auto" else resolve_name(METHODS[method])(problem)
     may_be_rational = method == "rational" or (method == "auto" and problem.polish)
     if problem.allow_active and may_be_rational and not problem.user_limits:
         return add_active(problem, models, may_go_first=method == "rational")

@@ -16,10 +16,11 @@ from synth.optimise.trail import Origin, Stage, Trail
 from synth.stopping import should_stop
 
 DENSE_POINTS = 300
-_REACH = (3.0, 2.2, 1.7, 1.4, 1.25, 1.15, 1.1, 1.05)  # the worst ratio that is still worth each round of reweighting
+_REACH = (2.2, 1.7, 1.4, 1.25, 1.15, 1.1, 1.05)  # the worst ratio that is still worth each round of reweighting
 _NEAR_MISS = 1.1
 _VERY_NEAR = 1.12
 _FOCUSED_ROUNDS = 10
+_LEAST_MOVE = 0.15  # of the way to the goal: weights that move the worst ratio less have no hold on it
 _SIGNED_TRIES = 3  # circuits with negative elements that may fail the proof of passivity, before positive ones
 
 
@@ -109,19 +110,20 @@ def tighten_model(
 def refit_by_lawson(
     model: Model, problem: Problem, goal: Goal, refit: Callable[[Goal], Model | None], near_miss: float
 ) -> Model:
-    """Fit a near miss on many more points, and again with more weight wherever a curve is still outside.
+    """Fit a near miss on many more points, each time with more weight wherever a curve is still outside.
 
     `refit` moves the latest values to suit the weights of a goal. `near_miss` is the worst ratio that is worth one
     try where the goal has no curves.
     """
-    latest: Model | None = model
-    for rounds, reach in enumerate(_REACH if goal.curves else [near_miss]):
-        if not latest or not 1 < latest.worst < reach or should_stop():
+    tries = [model]
+    for reach in _REACH if goal.curves else [near_miss]:
+        if not 1 < tries[-1].worst < reach or _has_stalled(tries) or should_stop():
             break
-        goal = problem.reweighted(goal, latest) if rounds else goal
-        latest = refit(goal)
-        model = min(model, latest or model, key=lambda own: (not own.met, own.distance))
-    return model
+        goal = problem.reweighted(goal, tries[-1]) if goal.curves else goal
+        if not (latest := refit(goal)):
+            break
+        tries.append(latest)
+    return min(tries, key=lambda own: (not own.met, own.distance))
 
 
 def refit_by_focus(model: Model, problem: Problem, refit: Callable[[Goal], Model | None]) -> Model:
@@ -129,13 +131,18 @@ def refit_by_focus(model: Model, problem: Problem, refit: Callable[[Goal], Model
 
     Lawson's weights go to the worst points, and so can be spent on the few that a curve may have outside.
     """
-    goal, latest = problem.goal, None
+    goal, tries = problem.goal, list[Model]()
     for _ in range(_FOCUSED_ROUNDS if goal.curves and model.worst < _VERY_NEAR else 0):
-        goal = goal.focused(problem.respond(latest.circuit), problem.data) if latest else goal
-        if model.met or should_stop() or not (latest := refit(goal)):
+        goal = goal.focused(problem.respond(tries[-1].circuit), problem.data) if tries else goal
+        if model.met or _has_stalled(tries) or should_stop() or not (latest := refit(goal)):
             break
+        tries.append(latest)
         model = min(model, latest, key=lambda own: own.worst)
     return model
+
+
+def _has_stalled(tries: Sequence[Model]) -> bool:
+    return len(tries) > 1 and abs(tries[-1].worst - tries[-2].worst) < _LEAST_MOVE * (tries[-1].worst - 1)
 
 
 def leave_ports_open(problem: Problem, method: str) -> Model:

@@ -16,25 +16,31 @@ from synth.stopping import Stopped
 MOST_PORTS = 32  # pricing every site takes memory that grows as the fourth power of this
 
 
-def search(problem: Problem, known: Sequence[Model] = ()) -> Iterator[Model]:
-    """Yield the best of each size, up to the first that meets the goal.`known` models are starts, to be beaten."""
+def search(problem: Problem, known: Sequence[Model] = (), margin: float = 1) -> Iterator[Model]:
+    """Yield the best of each size, up to the first that meets the goal.
+
+    `known` models are starts. If one meets the goal, only a circuit over `margin` times smaller is sought.
+    """
     if problem.data.ports > MOST_PORTS:
         raise InputError(f"the search takes up to {MOST_PORTS} ports: use the rational or the cauer method")
     sizes = [model.circuit.size for model in known if model.met and is_plain(model, problem)]
-    run = Run(problem, min(sizes, default=None))
+    to_beat = math.ceil(min(sizes) / margin) if sizes else None
+    run = Run(problem, to_beat)
     try:
         near = [model.circuit for model in known if model.structure and model.worst < SETTINGS.near_structure]
         if seeds := (not sizes and from_circuits(near, run.explorer.score)) or from_windings(run.explorer.score):
             run.climb(seeds)
-            run.restart()
-        elif run.smallest is None or problem.data.ports > 2 or (problem.goal.curves and run.smallest > SETTINGS.few):
+            if margin == 1 and not (run.comes_near() and run.is_at_floor()):
+                run.restart()
+        elif not sizes or margin > 1 or problem.data.ports > 2 or (problem.goal.curves and min(sizes) > SETTINGS.few):
             # Beyond a pi or a T, a full mesh is seldom compact. Nor is one that has many curves to hold.
             run.climb()
         run.start_from(from_circuits([model.circuit for model in known], run.explorer.score))
         for _ in range(min(math.ceil(problem.effort) - 1, SETTINGS.most_restarts)):
             run.restart()
-        run.improve()
-        yield from run.front()
+        if margin == 1 or run.smallest != to_beat:
+            run.improve()
+        yield from run.front(min(sizes) if margin > 1 else math.inf if run.smallest is None else run.smallest)
     except Stopped:
         yield from run.models.values()
         raise

@@ -33,7 +33,7 @@ class Run:
         self.goal = problem.goal.with_wired_islands()  # with the weights that the search has come to
         points = SETTINGS.base_points + SETTINGS.points_per_arc * problem.arc + problem.goal.detail
         self.points = int(np.clip(2 * points if problem.noise_cost > SETTINGS.noisy else points, *SETTINGS.points))
-        self.reweightings = 0
+        self.misses: list[float] = []  # the worst ratio that called for each reweighting
         self.unjudged: list[Fitted] = []
         self.models: dict[int, Model] = {}
         self.explorer = Explorer(self._score(self.points), self.unjudged.append)
@@ -71,7 +71,7 @@ class Run:
                 before = explorer.best().cost
                 explorer.sweep(size, max(size - 3, 0), self.limit)
                 if explorer.best().cost > SETTINGS.setback * before:
-                    setbacks += 1
+                    setbacks += 1 + self._has_levelled(size)
             self._judge()
             if (
                 is_stuck
@@ -95,7 +95,8 @@ class Run:
     def improve(self) -> None:
         """Try other circuits of about the same size."""
         explorer, effort, is_precise = self.explorer, self.problem.effort, self.problem.is_precise
-        if should_stop():
+        is_lost = self.smallest is None and (self.is_at_floor() or not self.comes_near())
+        if should_stop() or (is_lost and effort <= 1 and not is_precise):
             return
         share = float(np.interp(self._top(), SETTINGS.sizes, SETTINGS.shares)) if effort <= 1 else 1
         if self.problem.goal.curves and self._top() > SETTINGS.few:
@@ -116,9 +117,17 @@ class Run:
             self._judge()
             idle = idle + 1 if self._top() == top else 0
 
-    def front(self) -> Iterator[Model]:
+    def comes_near(self) -> bool:
+        score = self.explorer.score
+        return self.explorer.best().cost + score.floor < SETTINGS.near * score.objective.may_meet
+
+    def is_at_floor(self) -> bool:
+        """Tell whether the goal is missed, and more elements have stopped helping."""
+        return self.smallest is None and self._has_levelled(max(self.explorer.archive, default=0))
+
+    def front(self, top: float) -> Iterator[Model]:
         """Yield the models of the front, the largest first, so that a stop loses only the lesser ones."""
-        explorer, top = self.explorer, math.inf if self.smallest is None else self.smallest
+        explorer = self.explorer
         if not should_stop():
             explorer.fill_in(min((size for size in explorer.archive if size), default=0))
         yield from (model for size, model in self.models.items() if size <= top)
@@ -185,8 +194,10 @@ class Run:
                 self._rescore()
 
     def _reweight(self, model: Model) -> None:
-        if self.reweightings < SETTINGS.most_reweightings:
-            self.reweightings += 1
+        misses, recent = [*self.misses, model.worst], SETTINGS.idle_reweightings
+        is_helping = min(misses[-recent:]) < SETTINGS.reweighted * min(misses[:-recent], default=math.inf)
+        if is_helping and len(misses) <= SETTINGS.most_reweightings:
+            self.misses = misses
             self.goal = self.problem.reweighted(self.goal, model)
             self.points = min(self.points + self.points // 6, DENSE_POINTS)
             self._rescore()

@@ -26,9 +26,12 @@ class SearchSettings:
     look_back: int = 8  # sizes over which progress is judged
     levelled: float = 0.9  # of the cost, after that many more elements
 
+    near: float = 1.5  # times the cost that may meet the goal: other circuits of that size are worth a try
     near_miss: float = 1.6  # the worst ratio that is worth a fit on more points
     unseen: float = 4.0  # a ratio that a model which may meet the goal only has between the working points
     most_reweightings: int = 30
+    idle_reweightings: int = 6  # in a row may fail to bring the worst ratio down
+    reweighted: float = 0.98  # to this share of the least before them
     near_structure: float = 4.0  # the worst ratio of a structured model that is worth a climb of its own
     near_tie: float = 1 / 0.98  # in cost, on the front
 

@@ -26,6 +26,10 @@ _UNSEEN = 4.0  # a ratio that a model which may meet the goal only has between t
 _NEAR_MISS = 1.3
 _FINE_STALL = 0.002
 _RECORD = 0.98  # of the best cost of its size, for a member to count as better
+_PROGRESS = 0.9  # of a cost
+_LOOK_BACK = 3  # steps
+_LEVELLED = 0.7  # of the cost, after those
+_MOST_LAG = 2.0  # times a cost
 _SOUND = 100.0  # the cost below which a member follows the data well enough for its elements to mean something
 _EXCHANGES = 4
 _MOST_TO_EXCHANGE = 20  # elements
@@ -39,6 +43,12 @@ class Measured(NamedTuple):
     is_at_edge: bool  # whether a little noise decides if it meets the goal
 
 
+def find_aptness(family: Family, problem: Problem) -> int:
+    """Return 0 for a family that is made for this kind of part, and more for one that only may suit it."""
+    kind = problem.goal.part and problem.goal.part.kind
+    return family.parts.index(kind) if kind in family.parts else 0
+
+
 class Climb:
     """`current` is the member that is being worked on, and `closest` the one with the least cost so far."""
 
@@ -46,6 +56,7 @@ class Climb:
     untrimmed: Member  # the first that met the goal
     records: dict[int, float]  # the least cost of each size
     seen: set[frozenset[str]]
+    worth_measuring: float  # the highest cost, which a miss brings down
 
     def __init__(self, entrant: Entrant, problem: Problem) -> None:
         self.start, self.grower, self.current = entrant
@@ -55,10 +66,17 @@ class Climb:
         self.best: Measured | None = None  # what meets the goal
         self.setbacks = self.reweightings = 0
         self._rescore()
+        self.path = [(self.current.size, self.current.cost)]
 
     @property
     def is_over(self) -> bool:
         return self.best is not None or self.setbacks > _MOST_SETBACKS
+
+    @property
+    def has_stalled(self) -> bool:
+        """Tell whether no option has helped, or the last few have gained little."""
+        costs = [cost for _, cost in self.path[-1 - _LOOK_BACK :]]
+        return self.setbacks > 0 or (len(costs) > _LOOK_BACK and costs[-1] > _LEVELLED * costs[0])
 
     @property
     def is_sound(self) -> bool:
@@ -76,9 +94,14 @@ class Climb:
         A family that is made for the kind of part comes first, then a ladder, then the one with more in its backbone:
         a pad at the end of a ladder is its next arm.
         """
-        family, kind = self.start.family, self.problem.goal.part and self.problem.goal.part.kind
-        aptness = family.parts.index(kind) if kind in family.parts else 0
-        return aptness, family.start != "ladder", -len(self.start.template.backbone)
+        family = self.start.family
+        return find_aptness(family, self.problem), family.start != "ladder", -len(self.start.template.backbone)
+
+    def is_behind(self, winner: Climb) -> bool:
+        """Tell whether a climb that has met the goal was closer at this size. An apter one may lag a little."""
+        cost = self.current.cost
+        record = min((own for size, own in winner.path if size <= self.current.size), default=math.inf)
+        return cost > record * (_MOST_LAG if self.rank <= winner.rank else _PROGRESS)
 
     def move_to(self, problem: Problem) -> Climb:
         """Return a climb that goes on from the closest member, on another band of the data."""
@@ -97,13 +120,15 @@ class Climb:
             smaller = self.grower.shrink(self.current, self.objective, math.inf, 2 + self.setbacks, self._kept)
             fresh = [member for member in smaller if member.cost > self.current.cost / _RECORD]
             self.current = min(fresh, key=lambda member: member.cost, default=self.current)
+        self.path.append((self.current.size, self.current.cost))
         self.judge()
 
     def judge(self) -> None:
         """Measure on all the data what may meet the goal. If the working points or their weights misled, mend them."""
-        while self.current.cost <= self.objective.may_meet and (found := self._finish(self.current)):
+        while self.current.cost <= self.worth_measuring and (found := self._finish(self.current)):
             if found.model.met:
                 self.best, self.untrimmed = found, found.member
+            self.worth_measuring = max(_RECORD * self.current.cost, self.objective.should_meet)
             misled = self.current.cost < self.objective.should_meet or found.model.worst > _UNSEEN
             if self.best or not misled or self.reweightings == _MOST_REWEIGHTINGS or not self.goal.curves:
                 return
@@ -201,6 +226,7 @@ class Climb:
         self.objective = self.problem.objective(self.points, self.goal)
         self.closest = self.current = self.grower.fit(self.current.values, self.objective, 15) or self.current
         self.records, self.seen = {self.current.size: self.current.cost}, set()
+        self.worth_measuring = self.objective.may_meet
 
     def _finish(self, member: Member, *, may_focus: bool = True) -> Measured | None:
         if not (first := self.verify(member)):

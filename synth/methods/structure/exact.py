@@ -24,7 +24,10 @@ from synth.stopping import should_stop
 
 _STRONG_GAIN = 0.5  # of the cost
 _MOST_WEAK_STEPS = 1
+_FAR = 1e4  # times the cost of the noise, above which no step may be weak
 _AT_NOISE = 1.6  # times the cost of the noise
+_NEAR_NOISE = 10.0  # the same, from where all the points are needed
+_ROUGH_SHARE = 2  # times a climb's working points
 _MOST_RMS = 2.0  # times the noise
 _SIGNIFICANT = 0.03  # of the cost of the noise
 _LEVELLING_STEPS = 4
@@ -39,23 +42,15 @@ class Exact(NamedTuple):
 
 def reach_noise(climb: Climb, most: float) -> Exact | None:
     """Return the member of about `most` elements or fewer that leaves only noise, from a climb that is at the goal."""
-    assert climb.best
     problem, noisy = climb.problem, climb.problem.noise_objective(DENSE_POINTS)
     is_uneven = problem.mirror is not None and asymmetry(problem.data.s, problem.mirror) > problem.noise
     grower = Grower.untied(problem, climb.grower.template) if is_uneven else climb.grower
-    member, weak = grower.fit(climb.best.member.values, noisy, 40), 0
-    if not member or member.cost > _AT_NOISE:  # trimming may have dropped what the goal does not need, but the part has
-        member = grower.fit(climb.untrimmed.values, noisy, 40)
-    member = member and _drop_idle(grower, member, noisy, 3)
-    while member and member.size <= most and weak <= _MOST_WEAK_STEPS and not should_stop():
-        child = grower.grow(member, noisy, set())
-        if not child or child.cost > member.cost - _SIGNIFICANT:
-            break
-        weak += child.cost > _STRONG_GAIN * member.cost
-        member = _drop_idle(grower, child, noisy, 3)
-    if not member or member.cost > _AT_NOISE:
+    # Most parts are no such circuit, which a few points show. Trimming may have dropped what the part has.
+    rough = problem.noise_objective(_ROUGH_SHARE * climb.points)
+    member = _descend(grower, climb.untrimmed, rough, most, _NEAR_NOISE)
+    if not member or not (member := _descend(grower, member, noisy, most, 0)) or member.cost > _AT_NOISE:
         return None
-    member = _drop_idle(grower, member, noisy, 6)
+    member = _drop_idle(grower, member, noisy, member.size)
     member = grower.fit(member.values, noisy, 10, stall=_FINE_STALL) or member
     member = _level_resonators(grower, member, noisy, [coil for coil, _ in list_tuned_pairs(climb.start)])
     model = climb.verify(member, is_exact=True)
@@ -69,6 +64,22 @@ def choose_exact(found: Sequence[Exact]) -> Model:
     least = min(found, key=lambda own: (own.member.size, own.member.cost)).member
     alike = [own for own in found if own.member.size == least.size and own.member.cost <= least.cost + 3 * _SIGNIFICANT]
     return min(alike, key=lambda own: (own.rank, own.member.cost)).model
+
+
+def _descend(grower: Grower, start: Member, noisy: Objective, most: float, enough: float) -> Member | None:
+    """Take strong steps, down to a cost that is `enough`. Return None if they end far above the noise."""
+    member, weak = grower.fit(start.values, noisy, 40), 0.0
+    while member and member.cost > enough and not should_stop():
+        member = _drop_idle(grower, member, noisy, 3)
+        if member.size > most or weak > _MOST_WEAK_STEPS:
+            break
+        child = grower.grow(member, noisy, set())
+        if not child or child.cost > member.cost - _SIGNIFICANT:
+            break
+        if child.cost > _STRONG_GAIN * member.cost:
+            weak += 1 if child.cost < _FAR else math.inf
+        member = child
+    return member if member and member.cost <= _NEAR_NOISE else None
 
 
 def _level_resonators(grower: Grower, member: Member, noisy: Objective, coils: Sequence[str]) -> Member:

@@ -7,7 +7,7 @@ notch, or is a coupling. Loss and parasitics are left out, so the start is as go
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from itertools import islice, permutations
 from typing import NamedTuple, TypeAlias
 
@@ -31,6 +31,7 @@ from synth.sweep import Sweep, remove_delays
 MOST_ARMS = 15
 _POINTS = 150
 _HIGHEST_ORDER = 16
+_SPARE_ORDER = 3
 _ROUNDING = 1e-5  # of the function
 _BESIDE_AXIS = 1 - 1e-3j  # where a term without loss has no pole
 _NOTCH = 1.4  # the least depth of a notch in S21, as a ratio
@@ -39,6 +40,7 @@ _MOST_ORDERINGS = 24
 
 Poles: TypeAlias = frozenset[Shape]  # of the impedance of a series arm, or of the admittance of a shunt arm
 _TRAP: Poles = frozenset({RESONANT})
+_lay_out = lru_cache(maxsize=1024)(lay_out_ladder)
 
 
 class Arm(NamedTuple):
@@ -53,21 +55,22 @@ def start_from_reactances(problem: Problem, families: Sequence[Family]) -> Itera
     data, _ = sample_above_dc(problem, problem.plain_objective(_POINTS))
     notches = _find_notches(problem)
     families = [family for family in families if notches or _read_arms(family)[0].poles != _TRAP]
+    highest = min(_SPARE_ORDER + round(2 * problem.arc), _HIGHEST_ORDER)  # an arm that shows makes S travel
     for delays in ((), *estimate_delays(data)) if families else ():
-        expansions, sections = _expand_reactances(data, delays), count_sections(data, delays)
+        expansions, sections = _expand_reactances(data, delays, highest), count_sections(data, delays)
         for family in families:
             if not delays or {"feed", "pad"} <= family.rule.keys():
                 starts = _continue_fractions(family, expansions, notches, sections)
                 yield from (start._replace(feeds=lump_delays(start.template, delays, sections)) for start in starts)
 
 
-def _expand_reactances(data: Sweep, delays: tuple[float, ...]) -> list[Expansion]:
+def _expand_reactances(data: Sweep, delays: tuple[float, ...], highest: int) -> list[Expansion]:
     """Return Z11 and Y11 without their loss, at each order that helps."""
     bare, functions = remove_delays(data, delays), [Function(own, own, (1.0, 0.0), (1.0, 0.0)) for own in ("z", "y")]
     found = (
         replace(expansion, lossless=True, delays=delays)
         for function in functions
-        for expansion in expand_by_order(function, bare, np.ones(len(data)), _HIGHEST_ORDER)
+        for expansion in expand_by_order(function, bare, np.ones(len(data)), highest)
     )
     return [kept for expansion in found for kept in _vary_ends(expansion)]
 
@@ -88,11 +91,6 @@ def _find_notches(problem: Problem) -> list[float]:
 def _continue_fractions(
     family: Family, expansions: Sequence[Expansion], notches: Sequence[float], feed_sections: int
 ) -> Iterator[Start]:
-    lay_out = cache(
-        lambda order, series_first: lay_out_ladder(
-            family, order, series_first=series_first, feed_sections=feed_sections
-        )
-    )
     series, shunt = _read_arms(family)
     for expansion in expansions:
         reactance, ends_in_series = Reactance.of(expansion.terms), expansion.matrix == "y"
@@ -103,7 +101,7 @@ def _continue_fractions(
                 found = _remove_arms(first, arms, traps, is_odd=series_first == ends_in_series)
                 if len(found) < 2:
                     continue
-                template = lay_out(len(found), series_first)
+                template = _lay_out(family, len(found), series_first=series_first, feed_sections=feed_sections)
                 uses = [
                     realise_term(
                         term,
@@ -134,7 +132,7 @@ def _vary_ends(expansion: Expansion) -> Iterator[Expansion]:
 
 def _read_arms(family: Family) -> tuple[Arm, Arm]:
     """Return the series arm and the shunt arm."""
-    sample = lay_out_ladder(family, 2, series_first=True)
+    sample = _lay_out(family, 2, series_first=True)
     series, shunt = (
         Arm(_find_poles(arm, sample.backbone, is_series), _find_poles(arm, sample.starts[-1], is_series) == _TRAP)
         for arm, is_series in zip(sample.arms, (True, False), strict=True)

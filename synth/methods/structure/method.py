@@ -3,63 +3,83 @@ comes near is given parasitics that its family does not list."""
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import chain
 
 from synth.circuit.family import Family, shipped_families
 from synth.errors import InputError
 from synth.goal.objective import LEAST_NOISE
-from synth.methods.structure.climb import Climb
+from synth.methods.structure.climb import Climb, find_aptness
 from synth.methods.structure.entrants import choose_entrants
 from synth.methods.structure.parasitics import add_parasitics
 from synth.methods.structure.race import race, widen_band
 from synth.methods.structure.windings import find_windings
 from synth.optimise.problem import Model, Problem
 from synth.stopping import should_stop
+from synth.sweep import rms
+
+_ABOUT_NOISE = 1.3  # times its estimate
+_COSTLY_STARTS = ("ladder", "partial fractions")  # they take rational fits of many orders
 
 
 def fit_families(problem: Problem) -> Iterator[Model]:
     """Fit the problem's own family or, if it has none, the shipped ones that suit the part."""
-    climbs = start_climbs(problem)
-    models = chain(race(climbs), extend_climbs(problem, climbs))
+    contest = Contest(problem)
+    models = chain(contest.race(), contest.extend())
     if first := next(models, None):
         yield first
         yield from models
         # The race has already chosen among those that meet the goal.
-        yield from (model for climb in climbs for model in climb.strip() if not model.met)
+        yield from (model for climb in contest.climbs for model in climb.strip() if not model.met)
     elif not should_stop():
         which = f"the family {problem.family.name}" if problem.family else "any family"
         raise InputError(f"no closed form of {which} suits this data: the default method also takes other parts")
 
 
-def try_families(problem: Problem) -> Iterator[Model]:
-    climbs = start_climbs(problem)
-    yield from race(climbs)
-    yield from extend_climbs(problem, climbs)
+class Contest:
+    """The climbs of the families that suit a problem, but for one that has been `tried`."""
 
+    def __init__(self, problem: Problem, tried: Family | None = None) -> None:
+        self.problem, self.tried = problem, tried
+        self.climbs: list[Climb] = []
 
-def start_climbs(problem: Problem) -> list[Climb]:
-    families = _list_families(problem)
-    return [] if _is_constant(problem) else [Climb(entrant, problem) for entrant in choose_entrants(problem, families)]
+    @property
+    def is_won(self) -> bool:
+        return any(climb.best for climb in self.climbs)
 
+    @cached_property
+    def families(self) -> list[Family]:
+        suited = _list_families(self.problem)
+        return [] if _is_constant(self.problem) else [family for family in suited if family is not self.tried]
 
-def extend_climbs(problem: Problem, climbs: Sequence[Climb], largest: float = math.inf) -> Iterator[Model]:
-    """After a race that none has won, go on by slower means. A model beyond `largest` elements would be of no use."""
-    if any(climb.best for climb in climbs) or _is_constant(problem) or should_stop():
-        return
-    sound = [climb for climb in climbs if climb.is_sound]
-    if not sound and (near := widen_band(problem, _list_families(problem))):
-        whole = near.move_to(problem)
-        yield from race([whole])
-        sound = [] if whole.best else [whole if whole.is_sound else near]
-    if (sound := [climb for climb in sound if climb.closest.size < largest]) and not should_stop():
-        # What a family has not found will have to be added, so size counts for little here.
-        closest = min(sound, key=lambda climb: climb.closest.cost * climb.closest.size)
-        yield from add_parasitics(problem, closest.start, closest.trail, largest)
+    def race(self) -> Iterator[Model]:
+        """A family that is made for another kind of part, and is costly to start, waits for the others to miss."""
+        problem = self.problem
+        waiting = [own for own in self.families if own.start in _COSTLY_STARTS and find_aptness(own, problem)]
+        for heat in ([own for own in self.families if own not in waiting], waiting):
+            if not self.is_won and not (self.climbs and should_stop()):
+                climbs = [Climb(entrant, problem) for entrant in choose_entrants(problem, heat)]
+                self.climbs += climbs
+                yield from race(climbs)
+
+    def extend(self, largest: float = math.inf) -> Iterator[Model]:
+        """After a race that none has won, go on by slower means. A model beyond `largest` elements is of no use."""
+        if self.is_won or not self.families or should_stop():
+            return
+        sound = [climb for climb in self.climbs if climb.is_sound]
+        if not sound and (near := widen_band(self.problem, self.families)):
+            whole = near.move_to(self.problem)
+            yield from race([whole])
+            sound = [] if whole.best else [whole if whole.is_sound else near]
+        if (sound := [climb for climb in sound if climb.closest.size < largest]) and not should_stop():
+            # What a family has not found will have to be added, so size counts for little here.
+            closest = min(sound, key=lambda climb: climb.closest.cost * climb.closest.size)
+            yield from add_parasitics(self.problem, closest.start, closest.trail, largest)
 
 
 def _is_constant(problem: Problem) -> bool:
-    """Data that does not change with frequency shows no coil and no capacitor."""
-    return bool(abs(problem.data.s - problem.data.s[0]).max() < LEAST_NOISE)
+    """Data that changes with frequency by no more than its noise shows no coil and no capacitor."""
+    return rms(problem.data.s - problem.data.s.mean(axis=0)) < _ABOUT_NOISE * problem.noise + LEAST_NOISE
 
 
 def _list_families(problem: Problem) -> Sequence[Family]:

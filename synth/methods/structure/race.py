@@ -17,7 +17,7 @@ from synth.stopping import should_stop
 
 STRUCTURE_WORTH = 1.5  # a structured model is preferred to one that is smaller by up to this factor
 _WORK = 6e9  # multiplications, for all the climbs of a race together
-_PRICE_OF_SETBACK = 1.65  # in cost
+_PRICE_OF_SETBACK = 3.0  # in cost
 _NEAR_BAND = 3.0  # times the first edge of a filter's pass band: further up, parasitics rule
 _WIDER = 1.7  # from one band to the next
 _FIRST_BAND = _WIDER**-3  # of the highest frequency, for other parts
@@ -71,10 +71,18 @@ def _find_winners(climbs: Sequence[Climb]) -> Iterator[tuple[Climb, int]]:
             if climb.best:
                 smallest = min(smallest, climb.trim())
                 yield climb, int(smallest)
-        waiting = [climb for climb in waiting if not climb.is_over and climb.current.size <= smallest]
+        waiting = [climb for climb in waiting if climb.current.size <= smallest and _may_win(climb, climbs)]
         if not waiting or sum(climb.grower.work for climb in climbs) > _WORK * waiting[0].problem.effort:
             return
         min(waiting, key=lambda climb: rate_member(climb.current) * _PRICE_OF_SETBACK**climb.setbacks).step()
+
+
+def _may_win(climb: Climb, climbs: Sequence[Climb]) -> bool:
+    """Only the closest of all may work its way out of a stall, and none may lag behind one that has met the goal."""
+    winners = [own for own in climbs if own.best]
+    if climb.is_over or any(map(climb.is_behind, winners)):
+        return False
+    return not climb.has_stalled or (not winners and climb is min(climbs, key=lambda own: own.closest.cost))
 
 
 def _find_first_band(problem: Problem, families: Sequence[Family]) -> float:
