@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -41,6 +41,27 @@ class Component:
     resonance: Anchor | None = None  # where the data shows the self-resonance
     resistance: Anchor | None = None  # and a coil's resistance at DC, or a capacitor's at resonance
 
+    @property
+    def anchors(self) -> Indices:
+        """The points that a thinned sweep must keep: those of the anchors, and the ends of the judged band."""
+        return np.array([*self.points[[0, -1]], *(own.point for own in (self.resonance, self.resistance) if own)])
+
+    def thinned(self, points: Indices) -> Self:
+        """Return the same part on these rising points of the data, which include its `anchors`."""
+
+        def move(anchor: Anchor | None) -> Anchor | None:
+            return anchor and anchor._replace(point=int(points.searchsorted(anchor.point)))
+
+        kept = np.isin(self.points, points)
+        return replace(
+            self,
+            points=points.searchsorted(self.points[kept]),
+            impedance=self.impedance[kept],
+            data=self.data[points],
+            resonance=move(self.resonance),
+            resistance=move(self.resistance),
+        )
+
     def self_resonance(self, s: Complexes) -> float:
         """Return the frequency nearest to the data's at which the reactance changes sign, or NaN if it never does."""
         assert self.resonance
@@ -70,7 +91,7 @@ class Component:
             value, loss = (
                 (reactance, reactance / resistance) if self.kind == "inductor" else (1 / reactance, resistance)
             )
-        return _percentile(abs(value - 1)), _percentile(abs(loss - 1)) if self.loss_is_known else None, resonance, dc
+        return upper_decile(abs(value - 1)), upper_decile(abs(loss - 1)) if self.loss_is_known else None, resonance, dc
 
 
 def read_component(data: Sweep, connection: str) -> Component | None:
@@ -164,6 +185,6 @@ def _through_impedance(s: Complexes) -> Complexes:
     return Z0 / 2 * through / np.where(through == 1, 1e-30, 1 - through)
 
 
-def _percentile(errors: Reals) -> float:
+def upper_decile(errors: Reals) -> float:
     ordered = np.sort(np.fmin(errors, 1e9))  # a lossless model has an infinite error in Q
     return float(np.interp(0.9 * (len(ordered) - 1), np.arange(len(ordered)), ordered))
