@@ -22,9 +22,10 @@ from synth.circuit.stamps import LINK_WEIGHT, stamps
 from synth.errors import SingularError
 from synth.sweep import Z0, laplace
 
-_DENSE_LIMIT = 70  # unknowns; above this a sparse factorisation for each frequency is faster
+_DENSE_LIMIT = 130  # unknowns; above this a sparse factorisation for each frequency may be faster
 _BATCH_ENTRIES = 2_000_000
 _CACHED_ENTRIES = 20_000
+_WORTH_MODES = 6000  # unknowns times frequencies, from which an eigendecomposition repays its cost
 _CHECKS = 8  # frequencies at which a modal expansion is compared with a direct solve
 _MODAL_TOLERANCE = 1e-11
 _SINGULAR = "the circuit has no unique solution: part of it is connected to nothing"
@@ -69,7 +70,7 @@ class Equations:
 
     def pencil(self, values: Reals) -> Reals:
         """Return G and C, stacked, of the terminated circuit's matrix G + s C."""
-        weights = np.concatenate([self._differentiate_weights(values) * values * self.exponent, self.fixed])
+        weights = self._weigh(values)
         side = self.size + 1
         half = np.bincount(self._cells, (weights[:, None, None] * _CORNER_SIGNS).ravel(), 2 * side * side)
         upper = np.asarray(half, float).reshape(2, side, side)[:, :-1, :-1]
@@ -79,9 +80,7 @@ class Equations:
         """Return G + jC as one scipy matrix of compressed columns, so that both parts share a pattern."""
         from scipy.sparse import csc_array
 
-        weights = (
-            np.concatenate([self._differentiate_weights(values) * values * self.exponent, self.fixed]) * 1j**self.order
-        )
+        weights = self._weigh(values) * 1j**self.order
         rows, columns = np.repeat(self.u, 2, axis=1).ravel(), np.tile(self.v, 2).ravel()
         half = csc_array(((weights[:, None] * _CORNER_SIGNS.ravel()).ravel(), (rows, columns)), (self.size + 1,) * 2)
         return csc_array((half + half.T)[:-1, :-1])
@@ -94,8 +93,8 @@ class Equations:
         if self.size > _DENSE_LIMIT:
             return _solve_sparse(self.sparse_pencil(values), s, self.ports)
         pencil = self.pencil(values)
-        unknowns = solve_ports(pencil[None], s ** np.arange(2)[:, None], self.ports)[0].transpose(2, 0, 1)
-        if np.isnan(unknowns[..., :1]).any() and math.isfinite(float(abs(pencil).max()) * float(abs(s).max())):
+        unknowns = solve_ports(pencil[None], powers_of(s), self.ports)[0].transpose(2, 0, 1)
+        if np.isnan(unknowns.sum()) and math.isfinite(float(abs(pencil).max()) * float(abs(s).max())):
             raise SingularError(_SINGULAR)
         return unknowns
 
@@ -138,6 +137,9 @@ class Equations:
         ends = np.array([self.u, self.v])[:, : len(self.factor), :, None] == np.arange(self.size)
         return np.subtract(ends[:, :, 0], ends[:, :, 1], dtype=float)
 
+    def _weigh(self, values: Reals) -> Reals:
+        return np.concatenate([self._differentiate_weights(values) * values * self.exponent, self.fixed])
+
     def _differentiate_weights(self, values: Reals) -> Reals:
         """Return the derivative of each element's weight by its value."""
         derivatives = self.factor * self.exponent * values ** (self.exponent - 1)
@@ -145,6 +147,13 @@ class Equations:
             coupling, first, second = self.couplings.T
             derivatives[coupling] *= np.sqrt(abs(values[first] * values[second]))
         return derivatives
+
+
+def powers_of(s: Complexes) -> Complexes:
+    """Return (2, F): what G and C are multiplied by."""
+    powers = np.empty((2, len(s)), complex)
+    powers[0], powers[1] = 1, s
+    return powers
 
 
 def numbers(circuit: Circuit) -> Reals:
@@ -179,7 +188,7 @@ def scattering(circuit: Circuit, hertz: ArrayLike) -> Complexes:
     0.6
     """
     equations, values, s = Equations.of(circuit), numbers(circuit), _to_laplace(hertz)
-    if len(s) > 10 * _CHECKS and 0 < equations.size < len(s):
+    if equations.size < len(s) and equations.size * len(s) > _WORTH_MODES:
         checks = np.arange(_CHECKS) * (len(s) - 1) // (_CHECKS - 1)
         modal = _solve_by_modes(equations, values, s)
         if abs(modal[checks] - _solve_directly(equations, values, s[checks])).max() < _MODAL_TOLERANCE:

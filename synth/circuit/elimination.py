@@ -25,8 +25,12 @@ def solve_ports(matrices: Reals, powers: Complexes, ports: Indices) -> Complexes
 
 @kernel
 def _solve(matrices: Array, powers: Array, ports: Array, unknowns: Array, table: Array) -> None:
-    """The table holds the matrix, and beside it the drives, which turn into the unknowns."""
+    """The table holds the matrix, and beside it the drives, which turn into the unknowns.
+
+    The unknowns are taken in reverse, as the ports come first and are tied to most: eliminating them would fill it.
+    """
     (circuits, terms, size, _), (drives,) = matrices.shape, ports.shape
+    last = size - 1
     for circuit in span(circuits):
         for points in blocks(powers.shape[1]):
             for i in span(size):
@@ -34,18 +38,18 @@ def _solve(matrices: Array, powers: Array, ports: Array, unknowns: Array, table:
                     table[i, j] = 0
             for port in span(drives):
                 with when(size > ports[port]):  # a port may be tied to the reference
-                    table[ports[port], size + port] = 1
+                    table[last - ports[port], size + port] = 1
             for term in span(terms):
                 power = powers[term, points]
                 for i in span(size):
                     for j in span(size):
                         with when((entry := matrices[circuit, term, i, j]).differs(0)):
-                            table[i, j] += power * entry
+                            table[last - i, last - j] += power * entry
             _eliminate(table, size, size + drives)
             _substitute(table, size, size + drives)
             for i in span(size):
                 for port in span(drives):
-                    unknowns[circuit, i, port, points] = table[i, size + port]
+                    unknowns[circuit, i, port, points] = table[last - i, size + port]
 
 
 def _eliminate(table: Array, size: Value, width: Value) -> None:

@@ -19,6 +19,7 @@ from synth.stopping import abandon_if_late, should_stop
 _ROUNDING = 1e-13  # of the largest entry of J J', below which a ridge is lost
 _TRIES = 8  # dampings for one step
 _LEAST_RETRY = 1e-2  # the damping after a step that failed, as less would repeat it
+_RISES = 4.0 ** np.arange(12)  # of the damping, tried at once
 _NO_COST = 1e-14
 
 
@@ -69,8 +70,7 @@ def minimise(
         if not predicted_decrease >= stall * point.cost + _NO_COST or point.cost - predicted_decrease > give_up_above:
             break
         for _ in range(_TRIES):
-            while abs(step := -eigenvectors @ (gradient / (eigenvalues + damping * point.cost))).max() > largest_step:
-                damping *= 4
+            step, damping = _damp(eigenvalues, eigenvectors, gradient, point.cost, damping, largest_step)
             if (trial := move(point, step)).cost < point.cost:
                 break
             damping = max(10 * damping, _LEAST_RETRY)
@@ -81,6 +81,19 @@ def minimise(
         if has_stalled:
             break
     return Minimum(point, taken, curvature)
+
+
+def _damp(
+    eigenvalues: Reals, eigenvectors: Reals, gradient: Reals, cost: float, damping: float, largest_step: float
+) -> tuple[Reals, float]:
+    """Return the first step that is short enough as the damping rises fourfold, and that damping."""
+    while True:
+        dampings = damping * _RISES
+        steps = (gradient / (eigenvalues + cost * dampings[:, None])) @ eigenvectors.T
+        is_long = abs(steps).max(axis=1) > largest_step
+        if not is_long[first := is_long.argmin()]:
+            return -steps[first], float(dampings[first])
+        damping = 4 * float(dampings[-1])
 
 
 class NormalEquations(NamedTuple):

@@ -22,6 +22,12 @@ class Changes(NamedTuple):
     powers: Complexes  # (terms, F) of s
 
 
+def combine(shares: Reals, waves: Complexes) -> Complexes:
+    """Return sums (sums, N, F) of unknowns or currents (count, N, F), for real `shares` (sums, count)."""
+    flat = waves.reshape(len(waves), waves.shape[1] * waves.shape[2]).view(float)
+    return (shares @ flat).view(complex).reshape(len(shares), *waves.shape[1:])
+
+
 def linearise(unknowns: Complexes, ports: Indices, changes: Changes, packed: PackedObjective) -> Reals:
     """Return (circuits, values + 1, rows): the Jacobian and then the residual, as `packed.rows` lays them out.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -72,11 +72,17 @@ class PackedObjective:
         rows = change.reshape(*change.shape[:-2], self.weights.size).view(float)
         return np.concatenate([rows, along], axis=-1) if along.size else rows
 
+    def products(self, a: Complexes, b: Complexes) -> Complexes:
+        """Return the changes  a b' + b a',  for shapes (changes, N, F)."""
+        rows, columns = self.entries
+        return a.take(rows, 1) * b.take(columns, 1) + a.take(columns, 1) * b.take(rows, 1)
+
     def adjoint(self, rows: Reals) -> Complexes:
-        """Return the a (entries, F) for which  rows @ self.rows(change)  is the sum of  Re(a change)."""
-        plain, extra = np.split(rows, [2 * self.weights.size])
-        along = (extra.reshape(len(self.gradients), 1, self.weights.shape[1]) * self.gradients).sum(axis=0)
-        return plain.view(complex).reshape(self.weights.shape).conj() * self.weights + along
+        """Return the a (..., entries, F) for which  rows @ self.rows(change)  is the sum of  Re(a change)."""
+        leading, (count, entries, points) = rows.shape[:-1], self.gradients.shape
+        plain, extra = rows[..., : 2 * entries * points], rows[..., 2 * entries * points :]
+        along = (extra.reshape(*leading, count, 1, points) * self.gradients).sum(axis=-3)
+        return plain.view(complex).reshape(*leading, entries, points).conj() * self.weights + along
 
     def lengths(self, change: Complexes, shapes: Complexes) -> Reals:
         """Return (changes, shapes): the squared length of the rows of each change (entries, F) times each shape."""
@@ -93,3 +99,9 @@ class PackedObjective:
         for entry in range(1, len(self.weights)) if along.size else ():
             along += change[..., entry, None, :] * self.gradients[:, entry]
         return along
+
+
+@lru_cache(maxsize=8)
+def pack_objective(objective: Objective) -> PackedObjective:
+    """Return the packed form, which is kept, as one objective serves many circuits."""
+    return PackedObjective(objective)

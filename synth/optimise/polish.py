@@ -7,13 +7,12 @@ passivity; the proof comes later.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from synth.arrays import Complexes, Reals
-from synth.circuit.analysis import Equations, numbers
+from synth.circuit.analysis import Equations, numbers, powers_of
 from synth.circuit.graph import TWO_TERMINAL, Circuit, Element, Kind
 from synth.circuit.matrices import is_positive_definite
 from synth.circuit.passivity import GAIN_TOLERANCE
@@ -22,7 +21,7 @@ from synth.errors import SingularError
 from synth.goal.objective import Objective
 from synth.optimise.least_squares import minimise
 from synth.optimise.linearise import Changes, linearise
-from synth.optimise.packed import PackedObjective
+from synth.optimise.packed import pack_objective
 from synth.optimise.problem import Problem
 from synth.optimise.pruning import Surgeon
 from synth.optimise.trail import Edit, Origin, Stage
@@ -33,7 +32,6 @@ _LARGEST_COUPLING = 1 - 1e-9
 _RESTRAINT = 0.02  # of the allowed cost: see `Surgeon`
 _REMOVALS_TRIED = 3
 _WORTH_A_TRY = 1.5  # times the allowed cost, as a price is only a guess
-_pack = lru_cache(maxsize=8)(PackedObjective)  # as one objective serves many circuits
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,20 +87,20 @@ def polish(
     Each row of `free` marks elements that move as one. An element in no row is fixed. `bounds` narrow the
     limits of some elements, by name.
     """
-    equations, packed = Equations.of(circuit), _pack(objective)
+    equations, packed = Equations.of(circuit), pack_objective(objective)
     logarithmic = np.array([element.kind in TWO_TERMINAL for element in circuit.elements], bool)
     movable = np.array([element.kind != Kind.T or not problem.fixed_ratios for element in circuit.elements], float)
-    other = {Kind.K: (0, _LARGEST_COUPLING), Kind.T: (0, np.inf)}
-    least, most = np.array([{**problem.limits, **other}[e.kind] for e in circuit.elements]).reshape(-1, 2).T
-    for k, element in enumerate(circuit.elements):
-        if bounds and element.name in bounds:
-            least[k], most[k] = np.clip(bounds[element.name], least[k], most[k])
+    limits = {**problem.limits, Kind.K: (0, _LARGEST_COUPLING), Kind.T: (0, np.inf)}
+    least, most = np.array([limits[e.kind] for e in circuit.elements]).reshape(-1, 2).T
+    if bounds:
+        narrow = np.array([bounds.get(e.name, (0, np.inf)) for e in circuit.elements]).reshape(-1, 2).T
+        least, most = narrow.clip(least, most)
     if free is not None:
         least, most = np.where(free.any(axis=0), [least, most], [[0.0], [np.inf]])
     guarded = bool(circuit.negative) and not problem.allow_active
     is_wound = len(equations.couplings) > 1 and not (guarded or problem.allow_active)
     s = np.concatenate([objective.s, guard_points(problem)]) if guarded else objective.s
-    orders, powers = equations.order[None, : len(movable)], objective.s ** np.arange(2)[:, None]
+    orders, powers = equations.order[None, : len(movable)], powers_of(objective.s)
 
     def at(values: Reals) -> _Point:
         unknowns, (left, right) = equations.solve(values, s), equations.factor_changes(values)
@@ -121,7 +119,7 @@ def polish(
     def move(point: _Point, step: Reals) -> _Point:
         step = step if free is None else step @ free
         moved = np.where(logarithmic, point.values * np.exp(step), point.values + step * movable)
-        trial = at(np.copysign(np.clip(abs(moved), least, most), moved))
+        trial = at(np.copysign(np.minimum(np.maximum(abs(moved), least), most), moved))
         return trial if trial.is_passive or not point.is_passive else trial._replace(cost=np.inf)
 
     point, taken, curvature = minimise(

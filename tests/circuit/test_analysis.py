@@ -98,7 +98,7 @@ def test_sensitivities_against_finite_differences(seed):
         assert_allclose(slope * element.value, (up - down) / 2e-5, rtol=1e-5, atol=1e-7)
 
 
-@pytest.mark.parametrize("padding", [0, 80], ids=["dense", "sparse"])
+@pytest.mark.parametrize("padding", [0, 140], ids=["dense", "sparse"])
 def test_a_floating_part_is_singular(padding):
     chain = {f"C{k}": (f"n{k} n{k + 1}", 1e-12) for k in range(padding)}
     with pytest.raises(SingularError):

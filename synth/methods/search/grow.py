@@ -18,9 +18,10 @@ import numpy as np
 from synth.arrays import Complexes, Indices, Reals
 from synth.circuit.graph import Kind
 from synth.methods.search.net import ORDER, Draft, Net, log_of
-from synth.methods.search.refine import Fitted, Solution, combine, matches, solve_net
+from synth.methods.search.refine import Fitted, Solution, matches, solve_net
 from synth.methods.search.score import Score
 from synth.methods.search.sites import Bridge, Cut, Tap, bridges, cuts, open_site
+from synth.optimise.linearise import combine
 from synth.symbolic.rules import rule
 
 _REPRICED = 240
@@ -144,13 +145,13 @@ def price_sites(net: Net, solution: Solution, score: Score, with_halves: bool = 
 
 def _couplings(net: Net, solution: Solution, score: Score) -> tuple[list[tuple[int, int]], Complexes, Indices]:
     """The pairs of inductors that are not coupled yet, dS/dk of each, and its mirror image."""
-    inductors, (rows, columns) = [k for k, edge in enumerate(net.edges) if edge[2] < 0], score.entries
+    inductors = [k for k, edge in enumerate(net.edges) if edge[2] < 0]
     pairs = [pair for pair in combinations(inductors, 2) if pair not in net.pairs and pair[::-1] not in net.pairs]
     if not pairs:
         return [], np.zeros((0, *score.target.shape), complex), np.zeros(0, int)
     fluxes = solution.currents * np.exp(-np.array(net.logs[: len(net.edges)]) / 2)[:, None, None]
     a, b = fluxes[np.array(pairs).T]
-    changes = (a[:, rows] * b[:, columns] + a[:, columns] * b[:, rows]) * (2 * score.s)
+    changes = score.products(a, b * (2 * score.s))
     if score.mirror is None:
         return pairs, changes, np.arange(len(pairs))
     twins = matches(*abs(_fingerprints(changes, score)))[0]

@@ -18,7 +18,7 @@ from synth.circuit.elimination import solve_ports
 from synth.methods.search.net import Net
 from synth.methods.search.score import Score
 from synth.optimise.least_squares import NormalEquations, minimise_batch
-from synth.optimise.linearise import Changes, linearise
+from synth.optimise.linearise import Changes, combine, linearise
 
 _LEAK = 1e-13  # from each node to the reference, so that a piece that has come loose is not singular
 _LARGEST_STEP = 2.0
@@ -128,12 +128,6 @@ def solve_net(net: Net, score: Score) -> Solution:
     potentials = unknowns[:-1]
     currents = combine(batch.admittances(logs)[0][0], potentials) * score.powers[batch.orders[0], None]
     return Solution(potentials, currents, rows[-1], rows[:-1])
-
-
-def combine(shares: Reals, waves: Complexes) -> Complexes:
-    """Return sums (sums, N, F) of potentials or currents (count, N, F), for real `shares` (sums, count)."""
-    flat = waves.reshape(len(waves), waves.shape[1] * waves.shape[2]).view(float)
-    return (shares @ flat).view(complex).reshape(len(shares), *waves.shape[1:])
 
 
 def refine_nets(

@@ -5,20 +5,22 @@ of no size where one could go in series, give dS/dy and dS/dz there. Each shape 
 residual, after projecting out what the present values could do by moving. The prices are of first order only.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from synth.arrays import Complexes, Reals
-from synth.circuit.analysis import Equations, numbers
+from synth.arrays import Complexes, Flags, Reals
+from synth.circuit.analysis import Equations, numbers, powers_of
 from synth.circuit.branch import Branch, Leaf, join, joins_like_kinds, leaves
 from synth.circuit.graph import Circuit, Kind
 from synth.circuit.kinds import KINDS, Stamp
 from synth.circuit.spans import spans
 from synth.circuit.template import Template, connect, keep_leaves
 from synth.goal.objective import Objective
+from synth.optimise.linearise import combine
+from synth.optimise.packed import PackedObjective, pack_objective
 
 _NOTHING = 1e-40  # henries or farads
 _RESTRAINT = 0.05  # the share of the cost that moving a value by a factor of e is charged
@@ -32,6 +34,9 @@ class Site(NamedTuple):
 
     probe: Leaf
     part: Branch
+
+
+Twins: TypeAlias = tuple[Site, ...]  # the sites whose parts have the same values
 
 
 class Offer(NamedTuple):
@@ -48,51 +53,81 @@ def price_options(
     objective: Objective,
 ) -> list[Offer]:
     """Return the offers that gain something. Elements with the same leader have the same value."""
-    sites, changes, residual = _probe(template, values, options, objective)
+    if not options:
+        return []
+    packed = pack_objective(objective)
+    sites, changes, residual = _probe(template, values, options, packed)
     tied: dict[str, Complexes] = {}
     for name, value in values.items():
         tied[leaders[name]] = tied.get(leaders[name], 0) + changes[name] * (1 if name[0] == Kind.K else value)
-    jacobian, cost = objective.rows(np.array(list(tied.values()))), float(residual @ residual)
+    jacobian, cost = packed.rows(np.array(list(tied.values()))), float(residual @ residual) + packed.floor
     eigenvalues, eigenvectors = np.linalg.eigh(jacobian @ jacobian.T)
     span = (eigenvectors / np.sqrt(abs(eigenvalues) * (1 + 1e-9) + _RESTRAINT * cost + 1e-100)).T @ jacobian
     residual = residual - (span @ residual) @ span
 
-    def price(option: frozenset[str]) -> Iterator[Offer]:
-        groups: dict[frozenset[str], list[Site]] = {}
-        for probe, absent in (site for name in sorted(option) if (site := sites.get(name))):
-            part = keep_leaves(absent, option)
-            assert part
-            twins = groups.setdefault(frozenset(leaders[leaf.name] for leaf in leaves(part)), [])
-            twins += [Site(probe, part)] * (Site(probe, part) not in twins)
-        columns, shapes = [], []
-        for twins in groups.values():
-            settings, responses = _list_shapes(twins[0].part, twins[0].probe.kind, objective)
-            rows = objective.rows(sum(changes[probe.name] for probe, _ in twins) * responses[:, :, None, None])
-            taken, descent = rows @ span.T, -rows @ residual
-            descent = abs(descent) if twins[0].probe.kind == Kind.K else descent
-            best = int(
-                (descent / np.sqrt(np.vecdot(rows, rows) * (1 + 1e-4) - np.vecdot(taken, taken) + 1e-300)).argmax()
-            )
-            columns.append(rows[best])
-            shapes.append(settings[best])
-        rows = np.array(columns)
-        taken, descent = rows @ span.T, -rows @ residual
-        curvature = rows @ rows.T * (1 + 1e-4 * np.eye(len(rows))) - taken @ taken.T + 1e-300 * np.eye(len(rows))
-        amounts = np.linalg.solve(curvature, descent)
-        is_coupling = np.array([twins[0].probe.kind == Kind.K for twins in groups.values()])
-        if (amounts[~is_coupling] <= 0).any():
-            alone = descent / curvature.diagonal()
-            amounts = np.where(alone > 0, alone / np.count_nonzero(alone > 0), -_UNWANTED * alone)
-        amounts = np.where(is_coupling, np.clip(amounts, -_LARGEST_COUPLING, _LARGEST_COUPLING), amounts)
-        if (gain := (2 * descent @ amounts - amounts @ curvature @ amounts) / cost) > 0 and amounts.all():
-            found = {
-                leaders[leaf.name]: _scale(leaf, twins[0].probe, value, amount)
-                for twins, shape, amount in zip(groups.values(), shapes, amounts.tolist(), strict=True)
-                for leaf, value in zip(leaves(twins[0].part), shape.tolist(), strict=True)
-            }
-            yield Offer(option, float(gain), {name: found[leaders[name]] for name in sorted(option)})
+    # Options share groups of twins, so each group is given its best shape once.
+    groups: dict[Twins, int] = {}
+    members = [[groups.setdefault(own, len(groups)) for own in _group(option, sites, leaders)] for option in options]
+    twins = list(groups)
+    shapes, rows = _choose_shapes(twins, changes, packed, span, residual)
+    taken, is_coupling = rows @ span.T, np.array([own[0].probe.kind == Kind.K for own in twins])
+    curvature = rows @ rows.T * (1 + 1e-4 * np.eye(len(rows))) - taken @ taken.T + 1e-300 * np.eye(len(rows))
+    amounts, gains = _share_out(members, curvature, -rows @ residual, is_coupling)
 
-    return [offer for option in options for offer in price(option)]
+    offers = []
+    for option, own, sizes, gain in zip(options, members, amounts.tolist(), (gains / cost).tolist(), strict=True):
+        if gain > 0 and all(sizes[: len(own)]):
+            found = {
+                leaders[leaf.name]: _scale(leaf, twins[k][0].probe, value, amount)
+                for k, amount in zip(own, sizes, strict=False)
+                for leaf, value in zip(leaves(twins[k][0].part), shapes[k], strict=True)
+            }
+            offers.append(Offer(option, gain, {name: found[leaders[name]] for name in sorted(option)}))
+    return offers
+
+
+def _group(option: frozenset[str], sites: Mapping[str, Site], leaders: Mapping[str, str]) -> list[Twins]:
+    groups: dict[frozenset[str], dict[Site, None]] = {}
+    for probe, absent in (site for name in sorted(option) if (site := sites.get(name))):
+        part = keep_leaves(absent, option)
+        assert part
+        groups.setdefault(frozenset(leaders[leaf.name] for leaf in leaves(part)), {})[Site(probe, part)] = None
+    return [tuple(twins) for twins in groups.values()]
+
+
+def _choose_shapes(
+    groups: Sequence[Twins], changes: Mapping[str, Complexes], packed: PackedObjective, span: Reals, residual: Reals
+) -> tuple[list[list[float]], Reals]:
+    """Return the values of each group's best shape, and the rows of its change in S."""
+    directions, shapes, columns = packed.adjoint(np.vstack([span, -residual])), [], []
+    for twins in groups:
+        (probe, part), change = twins[0], sum(changes[own.probe.name] for own in twins)
+        settings, responses = _list_shapes(part, probe.kind, packed.objective)
+        best = 0
+        if len(settings) > 1:
+            along = ((directions * change).sum(axis=1) @ responses.T).real
+            left = packed.lengths(np.array([change]), responses)[0] * (1 + 1e-4) - (along[:-1] ** 2).sum(axis=0)
+            best = int((along[-1] / np.sqrt(left + 1e-300)).argmax())
+        shapes.append(settings[best].tolist())
+        columns.append(change * responses[best])
+    return shapes, packed.rows(np.array(columns))
+
+
+def _share_out(
+    members: Sequence[list[int]], curvature: Reals, descent: Reals, is_coupling: Flags
+) -> tuple[Reals, Reals]:
+    """Return the amounts (options, groups) of the groups in each option, padded with zeros, and what each gains."""
+    width = max(map(len, members))
+    table = np.array([own + [-1] * (width - len(own)) for own in members])
+    used, is_coupling = table >= 0, is_coupling[table]
+    curvature = np.where(used[:, :, None] & used[:, None], curvature[table[:, :, None], table[:, None]], np.eye(width))
+    descent = np.where(used, descent[table], 0)
+    amounts = np.linalg.solve(curvature, descent[:, :, None])[:, :, 0]
+    alone = descent / curvature.diagonal(0, 1, 2)
+    apart = np.where(alone > 0, alone / np.maximum((alone > 0).sum(axis=1, keepdims=True), 1), -_UNWANTED * alone)
+    amounts = np.where(((amounts <= 0) & used & ~is_coupling).any(axis=1, keepdims=True), apart, amounts)
+    amounts = np.where(is_coupling, np.clip(amounts, -_LARGEST_COUPLING, _LARGEST_COUPLING), amounts)
+    return amounts, np.vecdot(amounts, 2 * descent - np.vecdot(curvature, amounts[:, None]))
 
 
 def is_distinct(template: Template, names: frozenset[str], new: frozenset[str]) -> bool:
@@ -116,7 +151,7 @@ def evaluate_impedance(branch: Branch, values: Mapping[str, Reals | float], s: C
 
 
 def _probe(
-    template: Template, values: Mapping[str, float], options: Sequence[frozenset[str]], objective: Objective
+    template: Template, values: Mapping[str, float], options: Sequence[frozenset[str]], packed: PackedObjective
 ) -> tuple[dict[str, Site], dict[str, Complexes], Reals]:
     """Return the site of each wanted element, dS by the value of each element and probe, and the residual."""
     wanted, sites, probes = frozenset().union(*options), dict[str, Site](), dict[str, float]()
@@ -139,11 +174,15 @@ def _probe(
         sites[name], probes[name] = Site(Leaf(Kind.K, name), Leaf(Kind.K, name)), 0.0
     circuit = connect(template.ports, branches, template.couplings, {**values, **probes})
     equations, known = Equations.of(circuit), numbers(circuit)
-    unknowns = equations.solve(known, objective.s)
-    changes = dict(zip(circuit.values, equations.sensitivity(known, objective.s, unknowns), strict=True))
-    return sites, changes, objective.rows(equations.scattering(unknowns) - objective.target)
+    s, (rows, columns) = packed.objective.s, packed.entries
+    unknowns = equations.solve(known, s).transpose(1, 2, 0)
+    a, b = (combine(shares, unknowns[:-1]) for shares in equations.factor_changes(known))
+    b *= powers_of(s)[equations.order[: len(known)], None]
+    changes = dict(zip(circuit.values, packed.products(a, b), strict=True))
+    return sites, changes, packed.rows(2 * (unknowns[equations.ports[rows], columns] - packed.target))
 
 
+@lru_cache(maxsize=256)
 def _list_shapes(part: Branch, probe: Kind, objective: Objective) -> tuple[Reals, Complexes]:
     """Return values (shapes, elements) for a part, and what each set amounts to (shapes, F) as a value of the probe."""
     kinds, s = [leaf.kind for leaf in leaves(part)], objective.s
