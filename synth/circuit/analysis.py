@@ -94,7 +94,7 @@ class Equations:
             return _solve_sparse(self.sparse_pencil(values), s, self.ports)
         pencil = self.pencil(values)
         unknowns = solve_ports(pencil[None], powers_of(s), self.ports)[0].transpose(2, 0, 1)
-        if np.isnan(unknowns.sum()) and math.isfinite(float(abs(pencil).max()) * float(abs(s).max())):
+        if np.isnan(unknowns).any() and math.isfinite(float(abs(pencil).max()) * float(abs(s).max())):
             raise SingularError(_SINGULAR)
         return unknowns
 

@@ -126,24 +126,27 @@ def minimise_batch(
     at once as it is in `minimise`: the model only gets more damping.
     """
     cost, curvature, gradient = equations
-    damping, identity = np.full(len(x), 0.03), np.eye(x.shape[1])
+    damping = np.full(len(x), 0.03)
     active, is_converged = np.flatnonzero(cost < np.inf), np.zeros(len(x), bool)
     for width in widths if x.size else ():
         abandon_if_late()
-        ridge = damping[active] * cost[active] + _ROUNDING * curvature[active].max(axis=(1, 2)) + 1e-100
-        step = np.linalg.solve(curvature[active] + ridge[:, None, None] * identity, gradient[active, :, None])[:, :, 0]
-        predicted_decrease = np.vecdot(step, gradient[active])
-        is_converged[active] = (predicted_decrease <= stall * cost[active] + 1e-9) | (damping[active] >= 1e3)
-        hopeful = np.flatnonzero(~is_converged[active])
+        own_cost, own_damping, damped, own_gradient = cost[active], damping[active], curvature[active], gradient[active]
+        diagonal = np.einsum("kii->ki", damped)
+        diagonal += (own_damping * own_cost + _ROUNDING * diagonal.max(axis=1) + 1e-100)[:, None]
+        step = np.linalg.solve(damped, own_gradient[:, :, None])[:, :, 0]
+        predicted_decrease = np.vecdot(step, own_gradient)
+        is_converged[active] = is_done = (predicted_decrease <= stall * own_cost + 1e-9) | (own_damping >= 1e3)
+        (hopeful,) = (~is_done).nonzero()
         if len(hopeful) > width:
-            expected = (cost[active] - predicted_decrease / 2) * handicap[active]
-            hopeful = hopeful[np.argsort(expected[hopeful])[:width]]
+            expected = (own_cost - predicted_decrease / 2) * handicap[active]
+            hopeful = hopeful[expected[hopeful].argsort()[:width]]
         if not len(hopeful):
             break
         active = active[hopeful]
         trial, there = move(active, -step[hopeful])
         is_better = there.cost < cost[active]
+        improved = active[is_better]
         damping[active] *= np.where(is_better, 0.25, 8)
         for old, new in zip((x, *equations), (trial, *there), strict=True):
-            old[active[is_better]] = new[is_better]
+            old[improved] = new if len(improved) == len(new) else new[is_better]
     return is_converged

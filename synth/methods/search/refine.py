@@ -7,8 +7,8 @@ i its current for a unit drive at each port,  dS / d log = -(v i' + i v').
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -49,58 +49,44 @@ class Batch:
     pairs: Indices  # (nets, couplings, 2)
     used: Flags  # (nets, edges + couplings)
     grounded: Reals  # (nets, nodes, nodes): the terminations, and the padding
+    by_order: Reals  # (nets, 3, nodes, edges): the incidence of the inductors, of the resistors and of the capacitors
+    coupled: Indices  # (nets, some): the coupled edges, filled up with others
+    places: Indices  # (nets, couplings, 2): those of the pairs among the coupled edges
 
     @classmethod
     def of(cls, nets: Sequence[Net]) -> tuple[Batch, Reals]:
         """Return the batch, and the logs of its values."""
-        nodes, edges = max(net.nodes for net in nets), max(len(net.edges) for net in nets)
-        couplings = max(len(net.pairs) for net in nets)
-        table = np.array([(*n.edges, *[(0, 0, 0)] * (edges - len(n.edges))) for n in nets], int).reshape(
-            len(nets), -1, 3
-        )
-        pairs = np.array([(*n.pairs, *[(0, 0)] * (couplings - len(n.pairs))) for n in nets], int).reshape(
-            len(nets), -1, 2
-        )
-        used = np.hstack([table[:, :, 0] != table[:, :, 1], pairs[:, :, 0] != pairs[:, :, 1]])
+        table, pairs = _pad([net.edges for net in nets], 3), _pad([net.pairs for net in nets], 2)
+        used = np.concatenate([table[:, :, 0] != table[:, :, 1], pairs[:, :, 0] != pairs[:, :, 1]], axis=1)
         logs = np.zeros(used.shape)
         logs[used] = [log for net in nets for log in net.logs]
-        unit, index = np.eye(nodes)[:, 1:], np.arange(1, nodes)
+        nodes = max(net.nodes for net in nets)
+        unit, index = np.eye(nodes, nodes - 1, -1), np.arange(1, nodes)
         diagonal = _LEAK + ((index <= nets[0].ports) | (index >= np.array([[net.nodes] for net in nets])))
-        incidence = unit[table[:, :, 0]] - unit[table[:, :, 1]]
-        return cls(incidence, table[:, :, 2] + 1, pairs, used, diagonal[:, :, None] * unit[1:]), logs
+        incidence, orders = unit.take(table[:, :, 0], 0) - unit.take(table[:, :, 1], 0), table[:, :, 2] + 1
+        by_order = (orders[:, None, None] == np.arange(3)[:, None, None]) * incidence.mT[:, None]
+        grounded = diagonal[:, :, None] * unit[1:]
+        return cls(incidence, orders, pairs, used, grounded, by_order, *_gather_coupled(pairs, orders.shape[1])), logs
 
     def __getitem__(self, chosen: Indices) -> Batch:
-        return Batch(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Batch(*[array.take(chosen, 0) for array in vars(self).values()])
 
     def solve(self, logs: Reals, score: Score) -> tuple[Complexes, Reals, Flags]:
         """Return the results of `solve_ports` and of `linearise`, and whether the inductances store energy."""
         admittances, is_valid = self.admittances(logs)
-        matrices = self._by_order @ admittances[:, None]
+        matrices = self.by_order @ admittances[:, None]
         matrices[:, 1] += self.grounded
         ports, changes = np.arange(score.ports), Changes(-self.incidence, admittances, self.orders, score.powers)
         unknowns = solve_ports(matrices, score.powers, ports)
         changes = self._with_couplings(changes, logs) if self.pairs.size else changes
         return unknowns, linearise(unknowns, ports, changes, score), is_valid
 
-    @cached_property
-    def _by_order(self) -> Reals:
-        """(nets, 3, nodes, edges): the incidence of the inductors, of the resistors and of the capacitors."""
-        return (self.orders[:, None, None] == np.arange(3)[:, None, None]) * self.incidence.mT[:, None]
-
-    @cached_property
-    def _coupled(self) -> tuple[Indices, Indices]:
-        """For each net, its coupled edges, filled up with others, and the places of its pairs among them."""
-        every, is_plain = np.arange(len(self.pairs))[:, None, None], np.ones(self.orders.shape, bool)
-        is_plain[every, self.pairs] = False
-        involved = is_plain.argsort(kind="stable")[:, : (~is_plain).sum(axis=1).max()]
-        return involved, (~is_plain).cumsum(axis=1)[every, self.pairs] - 1
-
     def admittances(self, logs: Reals) -> tuple[Reals, Flags]:
         """From potentials to each edge's current over its power of s, and whether the inductances store energy."""
         nets, edges, _ = self.incidence.shape
         if not self.pairs.size:
             return np.exp(logs)[:, :, None] * self.incidence, np.ones(nets, bool)
-        every, (involved, places) = np.arange(nets)[:, None], self._coupled
+        every, involved, places = np.arange(nets)[:, None], self.coupled, self.places
         factors = np.zeros((nets, involved.shape[1], involved.shape[1]))
         factors[every, places[:, :, 0], places[:, :, 1]] = np.tanh(logs[:, edges:])
         sizes, axes = np.linalg.eigh(factors + factors.mT + np.eye(involved.shape[1]))
@@ -122,6 +108,24 @@ class Batch:
         )
 
 
+def _pad(lists: Sequence[Sequence[tuple[int, ...]]], width: int) -> Indices:
+    """Return the tuples as (lists, the most, width), filled up with zeros."""
+    most, flat = max(map(len, lists)), list[int]()
+    for own in lists:
+        flat += chain(*own, [0] * (width * (most - len(own))))
+    return np.array(flat, int).reshape(len(lists), most, width)
+
+
+def _gather_coupled(pairs: Indices, edges: int) -> tuple[Indices, Indices]:
+    """Return `coupled` and `places`, with which only a small part of each inductance matrix needs to be inverted."""
+    if not pairs.size:
+        return pairs[:, :, 0], pairs
+    every, is_coupled = np.arange(len(pairs))[:, None, None], np.zeros((len(pairs), edges), bool)
+    is_coupled[every, pairs] = True
+    counts = is_coupled.cumsum(axis=1)
+    return (~is_coupled).argsort(kind="stable")[:, : counts.max()], counts[every, pairs] - 1
+
+
 def solve_net(net: Net, score: Score) -> Solution:
     batch, logs = Batch.of([net])
     (unknowns,), (rows,), _ = batch.solve(logs, score)
@@ -135,12 +139,13 @@ def refine_nets(
 ) -> tuple[list[Fitted], int]:
     """Return the nets in order, and the number of solves. The other arguments are those of `minimise_batch`."""
     batch, logs = Batch.of(nets)
-    limits = score.bounds[np.hstack([batch.orders, np.full(batch.pairs.shape[:2], 3)])]
+    limits = score.bounds[np.concatenate([batch.orders, np.full(batch.pairs.shape[:2], 3)], axis=1)]
     for k, net in enumerate(nets):
         for edge, name in enumerate(net.names):
             if name in score.held:
-                limits[k, edge] = np.clip(score.held[name], *limits[k, edge])
-    logs = np.clip(logs, limits[..., 0], limits[..., 1]) * batch.used
+                limits[k, edge] = score.held[name].clip(*limits[k, edge])
+    least, most = limits.transpose(2, 0, 1) * batch.used
+    logs = logs.clip(least, most)
     (_, rows, is_valid), part, solves = batch.solve(logs, score), batch, len(nets)
     twins, signs, is_symmetric = _twins(rows[:, :-1], score)
 
@@ -149,9 +154,9 @@ def refine_nets(
         if len(active) < len(part.used):  # nets only ever drop out
             part = batch[active]
         if score.mirror is not None:
-            step = (step + signs[active] * np.take_along_axis(step, twins[active], 1)) / 2
+            step = (step + signs[active] * step[np.arange(len(step))[:, None], twins[active]]) / 2
         step *= _LARGEST_STEP / np.maximum(abs(step).max(axis=1, keepdims=True), _LARGEST_STEP)
-        trial = np.clip(logs[active] + step, limits[active, :, 0], limits[active, :, 1]) * part.used
+        trial = np.minimum(np.maximum(logs[active] + step, least[active]), most[active])
         solves += len(active)
         return trial, NormalEquations.of(*part.solve(trial, score)[1:])
 
@@ -179,6 +184,6 @@ def _twins(jacobian: Reals, score: Score) -> tuple[Indices, Reals, Flags]:
     nets, values, _ = jacobian.shape
     if score.mirror is None or not values:
         return np.arange(values) + np.zeros((nets, 1), int), np.ones((nets, values)), np.ones(nets, bool)
-    prints, images = np.moveaxis(jacobian @ score.probes, 2, 0)
+    prints, images = (jacobian @ score.probes).transpose(2, 0, 1)
     twins, found = matches(abs(prints), abs(images))
     return twins, np.where(images * np.take_along_axis(prints, twins, 1) < 0, -1.0, 1.0), np.asarray(found.all(axis=1))
