@@ -64,6 +64,9 @@ class Value:
     def __str__(self) -> str:
         return f"{self.kind} {self.name}"
 
+    def __bool__(self) -> bool:
+        raise TypeError("a kernel's values are not known while it is written down: use `when` for `if`")
+
     def __add__(self, other: Value | float) -> Value:
         return self._apply("add", other)
 
@@ -276,9 +279,19 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def _check_layout() -> None:
+    """Refuse a numpy that keeps its arrays otherwise, as a kernel would then write to the wrong memory."""
+    probe = np.empty((3, 5))
+    data, shape, strides = (ctypes.c_int64.from_address(id(probe) + own).value for own in (_DATA, _SHAPE, _STRIDES))
+    if data != probe.ctypes.data or [ctypes.c_int64.from_address(own).value for own in (shape, strides)] != [3, 40]:
+        raise RuntimeError(f"lumpsynth needs a 64-bit Python, and does not know the arrays of numpy {np.__version__}")
+
+
 def _assemble(lines: list[str], arguments: int) -> Any:
     import llvmlite.binding as llvm
 
+    _check_layout()
+    llvm.check_jit_execution()  # which names the cause, on a system that lets no process make machine code
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(

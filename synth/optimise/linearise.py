@@ -35,12 +35,13 @@ def linearise(unknowns: Complexes, ports: Indices, changes: Changes, packed: Pac
     """
     (circuits, values, size), (count, entries, points) = changes.left.shape, packed.gradients.shape
     assert changes.right.shape == changes.left.shape and changes.orders.shape == (circuits, values)
-    assert unknowns.shape[:3] == (circuits, size + 1, len(ports)) and unknowns.flags.c_contiguous
+    assert unknowns.shape[:3] == (circuits, size + 1, len(ports))
     assert len(ports) == packed.ports and unknowns.shape[3] >= points == changes.powers.shape[1]
     rows = np.empty((circuits, values + 1, points * (2 * entries + count)))
     plain = rows[..., : 2 * points * entries].view(complex).reshape(circuits, values + 1, entries, points)
     extra = rows[..., 2 * points * entries :].reshape(circuits, values + 1, count, points)
     objective = *packed.entries, packed.target, packed.weights, packed.gradients
+    assert all(own.flags.c_contiguous for own in (unknowns, changes.powers, *objective[2:]))
     _linearise(unknowns, ports, *changes, *objective, plain, extra, scratch(3, entries + 1))
     return rows
 

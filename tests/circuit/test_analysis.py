@@ -70,7 +70,7 @@ def test_against_ngspice(ngspice, seed):
 
 
 @pytest.mark.parametrize("points", [3, 400])
-@pytest.mark.parametrize("sections", [3, 50])
+@pytest.mark.parametrize("sections", [3, 70])
 def test_a_ladder_dense_and_sparse_against_its_chain_matrix(sections, points):
     hertz, parts = np.linspace(1e7, 5e9, points), {}
     for k in range(sections):

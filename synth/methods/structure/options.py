@@ -182,7 +182,7 @@ def _probe(
     return sites, changes, packed.rows(2 * (unknowns[equations.ports[rows], columns] - packed.target))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def _list_shapes(part: Branch, probe: Kind, objective: Objective) -> tuple[Reals, Complexes]:
     """Return values (shapes, elements) for a part, and what each set amounts to (shapes, F) as a value of the probe."""
     kinds, s = [leaf.kind for leaf in leaves(part)], objective.s
