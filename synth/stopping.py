@@ -40,9 +40,14 @@ class Watch:
     is_interrupted: bool = False
     has_stopped: bool = False  # whether any loop has been told to stop
 
+    @property
+    def lateness(self) -> float:
+        """Seconds past the deadline. Without one, the clock is not asked."""
+        return time.monotonic() - self.deadline if self.deadline < math.inf else -math.inf
+
     def interrupt(self, *_: object) -> None:
         """Bring the deadline forward to now. After the grace, a second Ctrl-C is Python's own."""
-        if self.is_interrupted and time.monotonic() - self.deadline > _GRACE:
+        if self.is_interrupted and self.lateness > _GRACE:
             raise KeyboardInterrupt
         self.deadline, self.is_interrupted = min(self.deadline, time.monotonic()), True
 
@@ -86,7 +91,7 @@ def should_stop(progress: str = "") -> bool:
         return False
     if progress:
         watch.pass_on(watch.tell, progress)
-    late = time.monotonic() - watch.deadline
+    late = watch.lateness
     watch.has_stopped |= late >= 0
     if late > _GRACE:
         raise Stopped
@@ -99,7 +104,7 @@ def has_deadline() -> bool:
 
 def abandon_if_late() -> None:
     """Raise `Stopped` after the grace. It is for a loop whose work is of no use until it is whole."""
-    if (watch := _watch.get()) and time.monotonic() - watch.deadline > _GRACE:
+    if (watch := _watch.get()) and watch.lateness > _GRACE:
         watch.has_stopped = True
         raise Stopped
 

@@ -52,15 +52,23 @@ def join(series: bool, *parts: Branch) -> Branch:
     """Connect parts, and flatten. An open swallows what is in series with it, and a short what is in parallel."""
     flat: list[Branch] = []
     for part in parts:
-        if part == (OPEN if series else SHORT):
+        if isinstance(part, Group) and part.series == series:
+            flat += part.parts
+        elif isinstance(part, Group) and not part.parts:
             return part
-        flat += part.parts if isinstance(part, Group) and part.series == series else [part]
+        else:
+            flat.append(part)
     return flat[0] if len(flat) == 1 else Group(series, tuple(flat))
 
 
 def leaves(branch: Branch) -> tuple[Leaf, ...]:
     """Return the elements from left to right, which is the order of every list of values."""
-    return (branch,) if isinstance(branch, Leaf) else tuple(leaf for part in branch.parts for leaf in leaves(part))
+    if isinstance(branch, Leaf):
+        return (branch,)
+    found: list[Leaf] = []
+    for part in branch.parts:
+        found += [part] if isinstance(part, Leaf) else leaves(part)
+    return tuple(found)
 
 
 def rename_leaves(branch: Branch, names: Iterator[str]) -> Branch:

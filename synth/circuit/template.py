@@ -66,9 +66,19 @@ class Template:
 
     def build(self, values: Mapping[str, Value]) -> Circuit:
         """Return the member that has just these elements."""
-        kept = ((place, keep_leaves(place.branch, values)) for place in self.places)
-        branches = [(place.start, place.end, own or SHORT) for place, own in kept if own or place.is_lead]
-        return connect(self.ports, branches, self.couplings, values)
+        if (names := frozenset(values)) not in self._members:
+            kept = ((place, keep_leaves(place.branch, names)) for place in self.places)
+            branches = [(place.start, place.end, own or SHORT) for place, own in kept if own or place.is_lead]
+            self._members[names] = connect(self.ports, branches, self.couplings, values)
+            return self._members[names]
+        wired = self._members[names]
+        elements = (Element(e.kind, e.name, e.nodes, values[e.name], e.inductors) for e in wired.elements)
+        return Circuit(wired.ports, tuple(elements))
+
+    @cached_property
+    def _members(self) -> dict[frozenset[str], Circuit]:
+        """The members that have been wired up, with any values."""
+        return {}
 
 
 def connect(
@@ -79,8 +89,8 @@ def connect(
 ) -> Circuit:
     """Wire up the branches, and those of the couplings that have a value."""
     plain = wire(ports, branches, (values[leaf.name] for *_, branch in branches for leaf in leaves(branch)))
-    coupled = (Element(Kind.K, name, (), values[name], pair) for name, pair in couplings.items() if name in values)
-    return replace(plain, elements=(*plain.elements, *coupled))
+    coupled = [Element(Kind.K, name, (), values[name], pair) for name, pair in couplings.items() if name in values]
+    return replace(plain, elements=(*plain.elements, *coupled)) if coupled else plain
 
 
 def keep_leaves(branch: Branch, names: Collection[str]) -> Branch | None:
@@ -88,7 +98,7 @@ def keep_leaves(branch: Branch, names: Collection[str]) -> Branch | None:
     if isinstance(branch, Leaf):
         return branch if branch.name in names else None
     parts = [kept for part in branch.parts if (kept := keep_leaves(part, names))]
-    return join(branch.series, *parts) if parts else None
+    return join(branch.series, *parts) if len(parts) > 1 else parts[0] if parts else None
 
 
 def mirror_images(template: Template, turn: Sequence[int]) -> dict[str, str] | None:

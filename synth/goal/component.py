@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -62,6 +63,11 @@ class Component:
             resistance=move(self.resistance),
         )
 
+    @cached_property
+    def resonance_hertz(self) -> float:
+        """The self-resonance of the data."""
+        return self.self_resonance(self.data.s)
+
     def self_resonance(self, s: Complexes) -> float:
         """Return the frequency nearest to the data's at which the reactance changes sign, or NaN if it never does."""
         assert self.resonance
@@ -80,7 +86,8 @@ class Component:
         """
         s, resonance, dc = model.s, None, None
         if self.resonance:
-            resonance = float(np.nan_to_num(abs(self.self_resonance(s) / self.self_resonance(self.data.s) - 1), nan=1))
+            shift = abs(self.self_resonance(s) / self.resonance_hertz - 1)
+            resonance = 1.0 if math.isnan(shift) else shift
         if self.resistance:
             own, true = (self.terminal_impedance(x[self.resistance.point, None])[0].real for x in (s, self.data.s))
             dc = abs(float(own / true) - 1)
@@ -172,7 +179,7 @@ def _outweighs_its_shunts(part: Component, data: Sweep) -> bool:
 
 
 def _reflection(s: Complexes, mode: Reals) -> Complexes:
-    return s.reshape(len(s), -1) @ np.outer(mode, mode).ravel()
+    return s.reshape(len(s), -1) @ (mode[:, None] * mode + 0j).ravel()
 
 
 def _impedance(s: Complexes, mode: Reals, ohms: float) -> Complexes:

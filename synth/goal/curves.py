@@ -29,6 +29,7 @@ _SMOOTH = 0.3  # the greatest third difference that is no glitch, in widths of t
 _CALM = 0.7  # an excess that needs no more weight
 _TENSE = (1 + _CALM) / 2  # the ratio from which a curve is reweighted
 _NEARLY = 0.9
+_RESONANCE_SHARE = (0.01, 0.2)  # of a curve's weight that goes to each point that is held strictly, and to all together
 MOST_EMPHASIS = 30.0
 
 
@@ -81,6 +82,12 @@ class Curve:
         points, decades = self.judged * 1.0, self.judged * self.decades
         return (points / (points.sum() or 1) + decades / (decades.sum() or 1)) / 2
 
+    @cached_property
+    def weight(self) -> Reals:
+        """The weight of each point in a fit: its share, and more where the curve is strict or has been missed."""
+        each = min(_RESONANCE_SHARE[0], _RESONANCE_SHARE[1] / (int(np.count_nonzero(self.strict)) or 1))
+        return (self.share + each * self.strict) * self.emphasis**2
+
     def excess(self, values: Reals) -> Reals:
         difference = np.fmin(self.reading.difference(values, self.data), 1e100)  # NaN is far out too
         difference = np.maximum(difference, -1e100)
@@ -106,7 +113,7 @@ class Curve:
         nearest = self.data[k] + self.reading.difference(values[k], self.data[k])
         edges = self.data[k] - self.below[k], self.data[k] + self.above[k]
         shown = self.shown(np.array([self.data[k], nearest, *edges]))
-        outside = float(self.share[excess > 1].sum())
+        outside = float(self.share[excess > 1].sum()) if excess[k] > 1 else 0.0
         return CurveError(
             self.name, self.reading.unit, self.ratio(excess), outside, float(self.hertz[k]), *shown.tolist()
         )
@@ -138,6 +145,8 @@ class Curve:
     def focused(self, model: Sweep) -> Curve:
         """Give more weight only to the points that decide the verdict, and less to the few that may stay outside."""
         excess = self.excess(self.reading.value(model))
+        if excess.max() <= _NEARLY:
+            return self
         ratio = self.ratio(excess)
         is_spared = (excess > max(ratio, 1)) & (excess < _CALM * FURTHEST) & ~self.strict
         factor = np.where(is_spared, _CALM, np.clip(excess / _NEARLY, 1, 1 / _CALM) if ratio > _NEARLY else 1) ** 2

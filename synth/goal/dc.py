@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
@@ -134,8 +134,9 @@ class Dc:
         leader = find_leaders(dc_edges(circuit), pins)
         return all(leader[pins[a]] != leader[pins[b]] for a, b in pairs_of(self.ports)[self.is_apart].tolist())
 
+    @cached_property
     def gradients(self) -> Complexes:
-        """Return rows g (K, N, N) for which the sum of  Re(g dS)  reaches 1 about where a model leaves its bounds."""
+        """Rows g (K, N, N) for which the sum of  Re(g dS)  reaches 1 about where a model leaves its bounds."""
         (z,), (waves,) = pair_impedances(self.s[None])
         # The reactance that is left at `stand_in` has an effect of the second order.
         held, widths = self.is_held, self.widths + 2 * (self.stand_in * self.lowest.imag) ** 2 / (abs(z) + Z0)

@@ -59,7 +59,7 @@ def component_figures(part: Component, model: Complexes) -> Iterator[Figure]:
     elif part.loss_is_known:
         yield read("ESR", "ohm", both[:, middle].real, middle)
     if part.resonance:
-        yield Figure("Self-resonance", "Hz", part.self_resonance(part.data.s), part.self_resonance(model))
+        yield Figure("Self-resonance", "Hz", part.resonance_hertz, part.self_resonance(model))
     if part.resistance:
         point = part.resistance.point
         yield read("DC resistance" if is_coil else "ESR", "ohm", both[:, point].real, point if hertz[point] else None)

@@ -20,11 +20,11 @@ from synth.goal.dc import Dc
 from synth.goal.goal import Goal
 from synth.goal.memo import memoise
 from synth.goal.quality import nearest_passive, noise_power, reciprocal
+from synth.goal.readings import Probe
 from synth.sweep import Sweep, laplace
 
 _MOST_SURVEYED = 3000
 _MOST_PORTS_FOR_ROWS = 6  # with more, rows would cost too much, and are folded into the weights
-_RESONANCE_SHARE = (0.01, 0.2)  # of a curve's weight that goes to each point that is held strictly, and to all together
 _RMS_WEIGHT = 0.5  # beside curves, which hold most of the rms error already
 _DC_WEIGHT = 0.6
 _GAIN = 3.0  # a curve that just holds has an rms excess of about a third
@@ -159,7 +159,7 @@ def noise_objective(data: Sweep, points: Indices) -> Objective:
 
 def _from_dc(found: Objective, dc: Dc) -> Objective:
     """Return the objective with the hold on DC at its first point, which is added if the data has none there."""
-    if not (at_dc := _DC_WEIGHT * dc.gradients()[None]).size:
+    if not (at_dc := _DC_WEIGHT * dc.gradients[None]).size:
         return found
     if not found.starts_at_dc:
         found = replace(
@@ -168,7 +168,7 @@ def _from_dc(found: Objective, dc: Dc) -> Objective:
             s=np.append(laplace(np.array([0, found.s[-1].imag / (2 * np.pi)]))[0], found.s),
             target=np.concatenate([dc.s[None], found.target]),
             weight=np.concatenate([np.full_like(found.weight[:1], 1e-3 * found.weight.min()), found.weight]),
-            gradients=np.pad(found.gradients, [(1, 0), (0, 0), (0, 0), (0, 0)]),
+            gradients=np.concatenate([np.zeros_like(found.gradients[:1]), found.gradients]),
             starts_at_dc=True,
         )
     weight, gradients = found.weight.copy(), found.gradients
@@ -176,7 +176,8 @@ def _from_dc(found: Objective, dc: Dc) -> Objective:
     if dc.ports > _MOST_PORTS_FOR_ROWS:
         weight[:1] = _fold_gradients(weight[:1], at_dc)
     else:
-        gradients = np.pad(gradients, [(0, 0), (0, max(at_dc.shape[1] - gradients.shape[1], 0)), (0, 0), (0, 0)])
+        more = max(at_dc.shape[1] - gradients.shape[1], 0)
+        gradients = np.concatenate([gradients, np.zeros((len(gradients), more, dc.ports, dc.ports))], axis=1)
         gradients[0, : at_dc.shape[1]] = at_dc[0]  # no curve is judged at DC
     return replace(found, weight=weight, gradients=gradients)
 
@@ -187,29 +188,52 @@ def _of_curves(data: Sweep, goal: Goal, points: Indices, weight: Reals) -> tuple
     square, gradients = np.broadcast_to(weight**2, there.s.shape).copy(), []
     # With more curves, each stays further inside its corridor when the worst is at its edge.
     gain = _GAIN / math.sqrt(len(goal.curves))
+    by_probe: dict[Probe, list[Complexes]] = {}
     for curve in goal.curves:
-        each = min(_RESONANCE_SHARE[0], _RESONANCE_SHARE[1] / (int(np.count_nonzero(curve.strict)) or 1))
-        share = sum_round(points, (curve.share + each * curve.strict) * curve.emphasis**2)
-        gradient = curve.reading.gradient(there) * (np.sqrt(gain * share) / curve.width[points])[:, None, None]
-        gradient[np.isnan(gradient)] = 0
-        if entry := curve.reading.entry:
-            for i, j in (entry, entry[::-1]):
-                square[:, i, j] += abs(gradient[:, 0, 0]) ** 2 / 2
-        elif data.ports > _MOST_PORTS_FOR_ROWS:
-            square += _fold_gradients(np.zeros((1, 1, 1)), gradient[:, None]) ** 2
+        slope = curve.reading.slope_at(there) * (np.sqrt(gain * sum_round(points, curve.weight)) / curve.width[points])
+        by_probe.setdefault(curve.reading.probe, []).append(slope)
+    for probe, own in by_probe.items():
+        slopes = np.array(own, complex)
+        slopes[np.isnan(slopes)] = 0
+        if probe.entry:
+            half = (abs(slopes) ** 2).sum(axis=0) / 2
+            for i, j in (probe.entry, probe.entry[::-1]):
+                square[:, i, j] += half
+            continue
+        rows = _merge_slopes(slopes)[:, :, None, None] * probe.derivative(there)
+        rows[np.isnan(rows)] = 0
+        if data.ports > _MOST_PORTS_FOR_ROWS:
+            square += (abs(rows) ** 2).sum(axis=0) / 2
         else:
-            gradients.append(gradient)
-    return np.sqrt(square), np.reshape(gradients, (-1, *there.s.shape)).swapaxes(0, 1) + 0j
+            gradients += list(rows)
+    return np.sqrt(square), np.reshape(gradients, (-1, *there.s.shape)).swapaxes(0, 1).astype(complex, order="C")
+
+
+def _merge_slopes(slopes: Complexes) -> Complexes:
+    """Return at most two slopes (K, F) with the same sum of  Re(slope dz)^2,  as dz has only two parts."""
+    if len(slopes) < 3:
+        return slopes
+    axis = np.exp(0.5j * np.angle((slopes**2).sum(axis=0)))  # along which the cost has no cross term
+    turned = slopes * axis.conj()
+    return axis * np.array([np.sqrt((turned.real**2).sum(axis=0)), 1j * np.sqrt((turned.imag**2).sum(axis=0))])
 
 
 def _compact(full: Objective) -> Objective:
-    """Return the same cost with fewer gradients, as many curves of one impedance have only two between them."""
+    """Return the same cost with fewer gradients, where some follow from others or are too slight to matter."""
     points, count, ports, _ = full.gradients.shape
     if count < 3:
         return full
     flat = np.ascontiguousarray(full.gradients).reshape(points, count, -1).view(float)
+    slight = 1e-2 * full.weight.min(axis=(1, 2))[:, None]
+
+    def find_rank(sizes: Reals, where: slice) -> int:
+        return int((sizes > slight[where] + 1e-13 * sizes[:, :1]).sum(axis=1).max())
+
+    few = slice(None, None, 1 + points // 4)  # which mostly show that there is nothing to gain
+    if find_rank(np.linalg.svd(flat[few], compute_uv=False), few) == count:
+        return full
     _, sizes, axes = np.linalg.svd(flat, full_matrices=False)
-    rank = int((sizes > 1e-2 * full.weight.min(axis=(1, 2))[:, None] + 1e-13 * sizes[:, :1]).sum(axis=1).max())
+    rank = find_rank(sizes, slice(None))
     gradients = np.ascontiguousarray(sizes[:, :rank, None] * axes[:, :rank]).view(complex)
     return replace(full, gradients=gradients.reshape(points, rank, ports, ports))
 
@@ -227,22 +251,28 @@ def spread_points(data: Sweep, goal: Goal, count: int) -> Indices:
     """Return about `count` points, spread along S, over the list, over the decades and along the goal's curves."""
     if len(data) <= count:
         return np.arange(len(data))
-    survey = np.arange(0, len(data), stride := 1 + len(data) // max(_MOST_SURVEYED, 4 * count))
-    # The start of a linear grid spans many decades, so it is surveyed more closely.
-    survey = np.union1d(survey, np.geomspace(1, len(data), 200).round().astype(int) - 1) if stride > 1 else survey
-    change = np.diff(data.s[survey].reshape(len(survey), -1), axis=0)
-    decades = np.diff(np.log(np.maximum(data.hertz[survey], data.hertz[1] / 2)))
-    measures = [np.sqrt(np.vecdot(change, change).real), np.diff(survey).astype(float), decades]
+    survey, measures = _survey(data, 1 + len(data) // max(_MOST_SURVEYED, 4 * count))
     if goal.curves:
-        measures.append(sum(curve.travel(survey) for curve in goal.curves))
+        travel = sum(curve.travel(survey) for curve in goal.curves)
         stress = sum(curve.share * (curve.emphasis**2 - 1) for curve in goal.curves)
-        measures.append(np.diff(np.cumsum(stress)[survey]))
-    density = sum((measure / (measure.sum() or 1) for measure in measures), np.zeros(len(decades)))
+        measures = (*measures, travel, np.diff(np.cumsum(stress)[survey]))
+    density = sum((measure / (measure.sum() or 1) for measure in measures), np.zeros(len(survey) - 1))
     for _ in range(3):  # no interval can use more than one point, so pass its surplus on
         density = np.minimum(density, measures[1] * density.sum() / count)
     distance = np.concatenate([[0], np.cumsum(density)])
     places = np.interp(np.arange(count) * (distance[-1] / (count - 1)), distance, survey)
     return np.unique(np.append(places + 0.5, _strict_points(goal, count // 2)).astype(int))
+
+
+@memoise
+def _survey(data: Sweep, stride: int) -> tuple[Indices, tuple[Reals, ...]]:
+    """Return some points, and the steps between them: along S, in the list and in decades."""
+    survey = np.arange(0, len(data), stride)
+    # The start of a linear grid spans many decades, so it is surveyed more closely.
+    survey = np.union1d(survey, np.geomspace(1, len(data), 200).round().astype(int) - 1) if stride > 1 else survey
+    change = np.diff(data.s[survey].reshape(len(survey), -1), axis=0)
+    decades = np.diff(np.log(np.maximum(data.hertz[survey], data.hertz[1] / 2)))
+    return survey, (np.sqrt(np.vecdot(change, change).real), np.diff(survey).astype(float), decades)
 
 
 def _strict_points(goal: Goal, most: int) -> Indices:
