@@ -16,7 +16,7 @@ from synth.optimise.trail import Origin, Stage, Trail
 from synth.stopping import should_stop
 
 DENSE_POINTS = 300
-_REACH = (2.2, 1.7, 1.4, 1.25, 1.15, 1.1, 1.05)  # the worst ratio that is still worth each round of reweighting
+_REACH = (2.2, 2.2, 1.7, 1.4, 1.25, 1.15, 1.1, 1.05)  # the worst ratio that is still worth each round of reweighting
 _NEAR_MISS = 1.1
 _VERY_NEAR = 1.12
 _FOCUSED_ROUNDS = 10
@@ -110,16 +110,16 @@ def tighten_model(
 def refit_by_lawson(
     model: Model, problem: Problem, goal: Goal, refit: Callable[[Goal], Model | None], near_miss: float
 ) -> Model:
-    """Fit a near miss on many more points, each time with more weight wherever a curve is still outside.
+    """Fit a near miss on many more points, and again with more weight wherever a curve is still outside.
 
     `refit` moves the latest values to suit the weights of a goal. `near_miss` is the worst ratio that is worth one
     try where the goal has no curves.
     """
     tries = [model]
     for reach in _REACH if goal.curves else [near_miss]:
-        if not 1 < tries[-1].worst < reach or _has_stalled(tries) or should_stop():
+        if not 1 < tries[-1].worst < reach or _has_stalled(tries[1:]) or should_stop():
             break
-        goal = problem.reweighted(goal, tries[-1]) if goal.curves else goal
+        goal = problem.reweighted(goal, tries[-1]) if len(tries) > 1 else goal
         if not (latest := refit(goal)):
             break
         tries.append(latest)

@@ -31,16 +31,16 @@ from synth.sweep import Sweep, remove_delays
 MOST_ARMS = 15
 _POINTS = 150
 _HIGHEST_ORDER = 16
-_SPARE_ORDER = 3
 _ROUNDING = 1e-5  # of the function
 _BESIDE_AXIS = 1 - 1e-3j  # where a term without loss has no pole
 _NOTCH = 1.4  # the least depth of a notch in S21, as a ratio
+_PASSES = 0.95  # of the greatest S21
 _MOST_NOTCHES = 4
 _MOST_ORDERINGS = 24
 
 Poles: TypeAlias = frozenset[Shape]  # of the impedance of a series arm, or of the admittance of a shunt arm
 _TRAP: Poles = frozenset({RESONANT})
-_lay_out = lru_cache(maxsize=1024)(lay_out_ladder)
+_lay_out = lru_cache(maxsize=512)(lay_out_ladder)
 
 
 class Arm(NamedTuple):
@@ -54,23 +54,31 @@ def start_from_reactances(problem: Problem, families: Sequence[Family]) -> Itera
     """Yield every positive ladder, from the data as it is and without the delays of its feeds."""
     data, _ = sample_above_dc(problem, problem.plain_objective(_POINTS))
     notches = _find_notches(problem)
-    families = [family for family in families if notches or _read_arms(family)[0].poles != _TRAP]
-    highest = min(_SPARE_ORDER + round(2 * problem.arc), _HIGHEST_ORDER)  # an arm that shows makes S travel
+    families = [family for family in families if _may_suit(family, data, notches)]
     for delays in ((), *estimate_delays(data)) if families else ():
-        expansions, sections = _expand_reactances(data, delays, highest), count_sections(data, delays)
+        expansions, sections = _expand_reactances(data, delays), count_sections(data, delays)
         for family in families:
             if not delays or {"feed", "pad"} <= family.rule.keys():
                 starts = _continue_fractions(family, expansions, notches, sections)
                 yield from (start._replace(feeds=lump_delays(start.template, delays, sections)) for start in starts)
 
 
-def _expand_reactances(data: Sweep, delays: tuple[float, ...], highest: int) -> list[Expansion]:
+def _may_suit(family: Family, data: Sweep, notches: Sequence[float]) -> bool:
+    """Traps need a notch, and a ladder that stops DC needs data that is not at its peak at the lowest point."""
+    series, shunt = _read_arms(family)
+    if series.poles == _TRAP:
+        return bool(notches)
+    through = abs(data.s[:, 1, 0])
+    return AT_ZERO not in series.poles | shunt.poles or not (through[:1] > _PASSES * through.max(initial=0)).any()
+
+
+def _expand_reactances(data: Sweep, delays: tuple[float, ...]) -> list[Expansion]:
     """Return Z11 and Y11 without their loss, at each order that helps."""
     bare, functions = remove_delays(data, delays), [Function(own, own, (1.0, 0.0), (1.0, 0.0)) for own in ("z", "y")]
     found = (
         replace(expansion, lossless=True, delays=delays)
         for function in functions
-        for expansion in expand_by_order(function, bare, np.ones(len(data)), highest)
+        for expansion in expand_by_order(function, bare, np.ones(len(data)), _HIGHEST_ORDER)
     )
     return [kept for expansion in found for kept in _vary_ends(expansion)]
 

@@ -19,7 +19,8 @@ from synth.stopping import should_stop
 from synth.sweep import rms
 
 _ABOUT_NOISE = 1.3  # times its estimate
-_COSTLY_STARTS = ("ladder", "partial fractions")  # they take rational fits of many orders
+_LINE_ARC = 3.0  # S travels less in a matching network of a few arms
+_STOP_BAND = 0.5  # of the greatest S21
 
 
 def fit_families(problem: Problem) -> Iterator[Model]:
@@ -53,9 +54,8 @@ class Contest:
         return [] if _is_constant(self.problem) else [family for family in suited if family is not self.tried]
 
     def race(self) -> Iterator[Model]:
-        """A family that is made for another kind of part, and is costly to start, waits for the others to miss."""
         problem = self.problem
-        waiting = [own for own in self.families if own.start in _COSTLY_STARTS and find_aptness(own, problem)]
+        waiting = [own for own in self.families if _may_wait(own, problem)]
         for heat in ([own for own in self.families if own not in waiting], waiting):
             if not self.is_won and not (self.climbs and should_stop()):
                 climbs = [Climb(entrant, problem) for entrant in choose_entrants(problem, heat)]
@@ -75,6 +75,15 @@ class Contest:
             # What a family has not found will have to be added, so size counts for little here.
             closest = min(sound, key=lambda climb: climb.closest.cost * climb.closest.size)
             yield from add_parasitics(self.problem, closest.start, closest.trail, largest)
+
+
+def _may_wait(family: Family, problem: Problem) -> bool:
+    """A family that is costly to start waits for the others to miss, if it is made for another kind of part."""
+    if family.start == "ladder" and problem.arc > _LINE_ARC:
+        through = abs(problem.data.s[:, 1, 0])
+        if through.min() > _STOP_BAND * through.max():  # a line, and no filter
+            return True
+    return family.start in ("ladder", "partial fractions") and find_aptness(family, problem) > 0
 
 
 def _is_constant(problem: Problem) -> bool:
