@@ -11,22 +11,26 @@ from synth.compiler import Array, Value, blocks, kernel, scratch, span, when
 
 
 def solve_ports(matrices: Reals, powers: Complexes, ports: Indices) -> Complexes:
-    """Return the unknowns (circuits, F, size + 1, N) for a unit drive at each port. The last row is the reference, 0.
+    """Return the unknowns (circuits, size + 1, N, F) for a unit drive at each port. The last row is the reference, 0.
 
     A circuit's matrix is the sum of its `matrices` (circuits, terms, size, size) times the `powers` (terms, F) of s.
     Where that is singular, the unknowns are NaN.
     """
     circuits, terms, size, _ = matrices.shape
-    unknowns = np.zeros((circuits, powers.shape[1], size + 1, len(ports)), complex)
-    assert terms == len(powers)
+    unknowns = np.zeros((circuits, size + 1, len(ports), powers.shape[1]), complex)
+    assert terms == len(powers) and powers.flags.c_contiguous
     _solve(matrices, powers, ports, unknowns, scratch(size, size + len(ports)))
     return unknowns
 
 
 @kernel
 def _solve(matrices: Array, powers: Array, ports: Array, unknowns: Array, table: Array) -> None:
-    """The table holds the matrix, and beside it the drives, which turn into the unknowns."""
+    """The table holds the matrix, and beside it the drives, which turn into the unknowns.
+
+    The unknowns are taken in reverse, as the ports come first and are tied to most: eliminating them would fill it.
+    """
     (circuits, terms, size, _), (drives,) = matrices.shape, ports.shape
+    last = size - 1
     for circuit in span(circuits):
         for points in blocks(powers.shape[1]):
             for i in span(size):
@@ -34,18 +38,18 @@ def _solve(matrices: Array, powers: Array, ports: Array, unknowns: Array, table:
                     table[i, j] = 0
             for port in span(drives):
                 with when(size > ports[port]):  # a port may be tied to the reference
-                    table[ports[port], size + port] = 1
+                    table[last - ports[port], size + port] = 1
             for term in span(terms):
                 power = powers[term, points]
                 for i in span(size):
                     for j in span(size):
                         with when((entry := matrices[circuit, term, i, j]).differs(0)):
-                            table[i, j] += power * entry
+                            table[last - i, last - j] += power * entry
             _eliminate(table, size, size + drives)
             _substitute(table, size, size + drives)
             for i in span(size):
                 for port in span(drives):
-                    unknowns[circuit, points, i, port] = table[i, size + port]
+                    unknowns[circuit, i, port, points] = table[last - i, size + port]
 
 
 def _eliminate(table: Array, size: Value, width: Value) -> None:
