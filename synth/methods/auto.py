@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
+from synth.goal.parts import WOUND
 from synth.methods.branch.method import synthesise
 from synth.methods.cauer.method import fit_cauer
 from synth.methods.modified_t.method import fit_modified_t
@@ -44,7 +45,8 @@ def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model
     if problem.prefers_structure or problem.goal.curves:
         yield from remember(shipped.race())
     # A family that comes near is taken further at once, as the search has little left to do if that succeeds.
-    goes_first = any(model.structure and model.worst < SETTINGS.near_structure for model in found)
+    is_wound = bool(problem.goal.part and problem.goal.part.kind in WOUND)
+    goes_first = is_wound or any(model.structure and model.worst < SETTINGS.near_structure for model in found)
     if problem.prefers_structure and goes_first:
         yield from remember(shipped.extend())
     is_won = any(model.met and (budget is None or model.circuit.size <= budget) for model in found)

@@ -56,6 +56,7 @@ class Explorer:
         self.score, self.shapes = score, shapes_for(score)
         found, self.archive = self.archive, {}
         self.take_in(found)
+        self.archive = self.archive or found  # the new weights may leave no net that can be solved
 
     def take_in(self, archive: dict[int, list[Fitted]]) -> None:
         """Refit the best nets of an archive that had other points."""

@@ -33,7 +33,7 @@ class Run:
         self.goal = problem.goal.with_wired_islands()  # with the weights that the search has come to
         points = SETTINGS.base_points + SETTINGS.points_per_arc * problem.arc + problem.goal.detail
         self.points = int(np.clip(2 * points if problem.noise_cost > SETTINGS.noisy else points, *SETTINGS.points))
-        self.misses: list[float] = []  # the worst ratio that called for each reweighting
+        self.reweightings = 0
         self.unjudged: list[Fitted] = []
         self.models: dict[int, Model] = {}
         self.explorer = Explorer(self._score(self.points), self.unjudged.append)
@@ -194,10 +194,8 @@ class Run:
                 self._rescore()
 
     def _reweight(self, model: Model) -> None:
-        misses, recent = [*self.misses, model.worst], SETTINGS.idle_reweightings
-        is_helping = min(misses[-recent:]) < SETTINGS.reweighted * min(misses[:-recent], default=math.inf)
-        if is_helping and len(misses) <= SETTINGS.most_reweightings:
-            self.misses = misses
+        if self.reweightings < SETTINGS.most_reweightings:
+            self.reweightings += 1
             self.goal = self.problem.reweighted(self.goal, model)
             self.points = min(self.points + self.points // 6, DENSE_POINTS)
             self._rescore()

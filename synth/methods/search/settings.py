@@ -30,8 +30,6 @@ class SearchSettings:
     near_miss: float = 1.6  # the worst ratio that is worth a fit on more points
     unseen: float = 4.0  # a ratio that a model which may meet the goal only has between the working points
     most_reweightings: int = 30
-    idle_reweightings: int = 6  # in a row may fail to bring the worst ratio down
-    reweighted: float = 0.98  # to this share of the least before them
     near_structure: float = 4.0  # the worst ratio of a structured model that is worth a climb of its own
     near_tie: float = 1 / 0.98  # in cost, on the front
 
