@@ -72,7 +72,7 @@ def rms(difference: Complexes) -> float:
 
 def peak(difference: Complexes) -> float:
     """The largest magnitude."""
-    return float(np.sqrt((difference.real**2 + difference.imag**2).max()))
+    return float(abs(difference).max())
 
 
 def remove_delays(data: Sweep, delays: Sequence[float]) -> Sweep:

@@ -6,7 +6,6 @@ element that it does not understand, so a new kind fails in each place that has 
 
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
-from functools import cache
 from typing import NamedTuple
 
 
@@ -105,13 +104,11 @@ KINDS = {
 TWO_TERMINAL = (Kind.R, Kind.L, Kind.C)  # the kinds that series-parallel branches are made of
 
 
-@cache
 def kinds_at_dc(*roles: DcRole) -> tuple[Kind, ...]:
     """Return the kinds that have one of these roles at DC."""
     return tuple(kind for kind, traits in KINDS.items() if traits.at_dc in roles)
 
 
-@cache
 def kinds_passive_if(*conditions: PassiveIf) -> tuple[Kind, ...]:
     """Return the kinds that one of these conditions proves passive."""
     return tuple(kind for kind, traits in KINDS.items() if traits.passive_if in conditions)

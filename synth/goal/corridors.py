@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations, combinations_with_replacement
@@ -24,7 +25,8 @@ _REFLECTION_FLOOR = -25.0  # dB, below which a model must only stay below too
 _TRANSMISSION_FLOOR = -80.0
 _RANGE = 60.0  # dB below its strongest transmission, to which even a part that passes little is read
 _PEAK_DECIBELS = 2.5  # the most by which the top of a resonance may be missed
-_PHASE_OVER_MAGNITUDE = 2.0  # radians for each neper
+_NEPERS = math.log(10) / 20  # in one dB
+_DEGREES_PER_DECIBEL = math.degrees(2 * _NEPERS)  # in phase, which is two radians for each neper
 _IMPEDANCE_TOL = 0.03
 _MODE_TOL = 0.05  # in the impedance of a transformer's common and differential modes
 _PHASE_TOL = 3.0  # degrees
@@ -75,7 +77,7 @@ def in_decibels(
     reading: Reading, data: Sweep, rule: str, decibels: Reals | float, floor: float = 0.0, *, drifts: bool = True
 ) -> Curve:
     """Return the corridor of a magnitude. Below `floor`, all levels count as the same."""
-    size, factor = reading.value(reciprocal(data)), 10 ** (decibels / 20)
+    size, factor = reading.value(reciprocal(data)), np.exp(decibels * _NEPERS)
     curve = corridor(reading, data, rule, size - size / factor, np.maximum(size, floor) * factor - size, drifts=drifts)
     return replace(curve, below=np.where(size - curve.below > floor, curve.below, np.inf))
 
@@ -86,7 +88,7 @@ def entry_name(i: int, j: int, ports: int) -> str:
 
 def transmission_floor(data: Sweep) -> float:
     """Return the level in dB down to which transmissions are read."""
-    strongest = (abs(reciprocal(data).s).max(axis=0) * (1 - np.eye(data.ports))).max()
+    strongest = abs(reciprocal(data).s[:, ~np.eye(data.ports, dtype=bool)]).max(initial=0)
     return min(_TRANSMISSION_FLOOR, 10 * round((20 * np.log10(max(strongest, 1e-7)) - _RANGE) / 10))
 
 
@@ -105,9 +107,9 @@ def _scattering_curves(data: Sweep) -> Iterator[Curve]:
         peaks, dips = resonances(curve)
         curve = curve.held_at(np.concatenate([peaks, dips]))
         peaks = peaks[(size[peaks] > 5 * doubt(data)[peaks, i, j]) & (size[peaks] > floor)]
-        yield curve.tightened(peaks, size[peaks] * (1 - 10 ** (-_PEAK_DECIBELS / 20)))
-        degrees = np.degrees(_PHASE_OVER_MAGNITUDE * decibels * np.log(10) / 20)
-        rule = f"{np.degrees(_PHASE_OVER_MAGNITUDE * np.log(10) / 20):.0f} degrees for each dB of that corridor"
+        yield curve.tightened(peaks, size[peaks] * (1 - 10 ** (-_PEAK_DECIBELS / 20))) if len(peaks) else curve
+        degrees = _DEGREES_PER_DECIBEL * decibels
+        rule = f"{_DEGREES_PER_DECIBEL:.0f} degrees for each dB of that corridor"
         yield _phase_curve(f"phase {name}", probe, data, rule, degrees).within(np.isfinite(curve.below))
 
 

@@ -79,8 +79,8 @@ class Curve:
     @cached_property
     def share(self) -> Reals:
         """How much of the judged band each point stands for. Points and decades count half each."""
-        points, decades = self.judged * 1.0, self.judged * self.decades
-        return (points / (points.sum() or 1) + decades / (decades.sum() or 1)) / 2
+        points, decades = np.count_nonzero(self.judged), self.decades @ self.judged
+        return self.judged * (0.5 / (points or 1) + self.decades * (0.5 / (decades or 1)))
 
     @cached_property
     def weight(self) -> Reals:
@@ -174,7 +174,7 @@ class Curve:
         """Return the curve judged only at these of its points."""
         if judged.all():
             return self
-        below, above = (np.where(judged, side, np.inf) for side in (self.below, self.above))
+        below, above = np.where(judged, self.below, np.inf), np.where(judged, self.above, np.inf)
         return replace(self, below=below, above=above, strict=self.strict & judged)
 
     def held_at(self, points: Indices | int) -> Curve:
@@ -205,9 +205,10 @@ def corridor(
     below, above = below + widening, above + widening
     if drifts:
         steps = reading.difference(values[1:], values[:-1]) * _drift(data)
-        onward, back = np.concatenate([steps, [0]]), np.concatenate([[0], -steps])
-        below -= np.minimum(np.minimum(onward, back), 0)
-        above += np.maximum(np.maximum(onward, back), 0)
+        near = np.zeros((2, len(data)))  # towards the next point, and towards the one before
+        near[0, :-1], near[1, 1:] = steps, -steps
+        below -= near.min(axis=0, initial=0)
+        above += near.max(axis=0, initial=0)
     judged = (data.hertz > 0) & np.isfinite(values + below + above)
     finest = float((above / (slope * gain))[judged].min(initial=np.inf))
     strict = np.zeros(len(data), bool)
@@ -229,8 +230,9 @@ def _norms_of_derivative(data: Sweep, probe: Probe) -> tuple[Reals, Reals]:
 def resonances(curve: Curve) -> tuple[Indices, Indices]:
     """Return the peaks and the dips of the data that stand out from its corridor, and so from its noise."""
     values, reach = curve.data, _PROMINENCE / 2 * curve.above
-    rises = np.diff(values) > 0
-    turns = np.flatnonzero(curve.judged & np.concatenate([[True], rises[1:] != rises[:-1], [True]])[: len(values)])
+    rises, is_turn = values[1:] > values[:-1], curve.judged.copy()
+    is_turn[1:-1] &= rises[1:] != rises[:-1]
+    turns = is_turn.nonzero()[0]
     found: dict[int, list[int]] = {1: [], -1: []}
     heights, reaches = values[turns].tolist(), reach[turns].tolist()
     extremes, direction = {1: 0, -1: 0}, 0

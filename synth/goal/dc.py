@@ -272,9 +272,9 @@ def _classify_pairs(hertz: Reals, z: Complexes, slack: Reals, *, is_wound: bool)
         return np.asarray((bottom > 0) & ~bends_below & (abs(top - bottom) < _SETTLED * bottom + blur))
 
     y, y_slack = 1 / (z + 1e-100), slack / (abs(z) + 1e-100) ** 2
-    (r, _, r_top), (x, _, x_top), (blur, _, _) = by_third(z.real), by_third(z.imag), by_third(slack)
-    (g, _, g_top), (b, _, _) = by_third(y.real), by_third(y.imag)
-    is_lost = by_third(is_open(z, slack).astype(float))[0] > 0
+    columns = np.stack([z.real, z.imag, slack, y.real, y.imag, y_slack, is_open(z, slack)], axis=1)
+    (r, x, blur, g, b, y_blur, opens), _, (r_top, x_top, _, g_top, *_) = by_third(columns)
+    is_lost = opens > 0
     # A conductance that is lost in the noise of each point may still show in all of them together.
     is_cut = is_lost & (is_wound | (median(y.real - y_slack / 2) < 1 / (1e-3 * _OPEN)))
     is_short = np.hypot(r, x) < 2 * blur
@@ -283,7 +283,7 @@ def _classify_pairs(hertz: Reals, z: Complexes, slack: Reals, *, is_wound: bool)
     is_resistive &= (abs(x) < abs(x_top) + blur + 1e-4 * r) & (abs(z - z[0]).max(axis=0) < r + 2 * blur)
     is_resistive &= np.ptp(z.real, axis=0) < _SETTLED * r + 2 * blur
     span = by_third(hertz[:, None])
-    leaks = (g > by_third(y_slack)[0] + 1e-5 * abs(b)) & (g_top < g * (span[2] / span[0]) ** 0.4)
+    leaks = (g > y_blur + 1e-5 * abs(b)) & (g_top < g * (span[2] / span[0]) ** 0.4)
     is_capacitive = has_settled(y.imag, y_slack, _WOUND_RIPPLE if is_wound else _RIPPLE) & (b > g)
     is_capacitive &= is_wound | ~leaks
     joined = (is_short | is_resistive | (has_settled(z.imag, slack, _RIPPLE) & (r_top > 0.9 * r - blur))) & ~is_lost

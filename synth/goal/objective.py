@@ -249,11 +249,16 @@ def _outer(u: Complexes) -> Complexes:
 
 def spread_points(data: Sweep, goal: Goal, count: int) -> Indices:
     """Return about `count` points, spread along S, over the list, over the decades and along the goal's curves."""
+    return _spread_points(goal, data, count)
+
+
+@memoise
+def _spread_points(goal: Goal, data: Sweep, count: int) -> Indices:
     if len(data) <= count:
         return np.arange(len(data))
     survey, measures = _survey(data, 1 + len(data) // max(_MOST_SURVEYED, 4 * count))
     if goal.curves:
-        travel = sum(curve.travel(survey) for curve in goal.curves)
+        travel = np.sum([curve.travel(survey) for curve in goal.curves], axis=0)
         stress = sum(curve.share * (curve.emphasis**2 - 1) for curve in goal.curves)
         measures = (*measures, travel, np.diff(np.cumsum(stress)[survey]))
     density = sum((measure / (measure.sum() or 1) for measure in measures), np.zeros(len(survey) - 1))

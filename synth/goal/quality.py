@@ -64,7 +64,7 @@ def nearest_passive(data: Sweep) -> Sweep:
 @memoise
 def reciprocal(data: Sweep) -> Sweep:
     """Return the mean of the two directions, which is what the curves are read from."""
-    return Sweep(data.hertz, (data.s + data.s.swapaxes(1, 2)) / 2, data.measured)
+    return Sweep(data.hertz, (data.s + data.s.swapaxes(1, 2)) * 0.5, data.measured)
 
 
 @memoise

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -39,6 +40,7 @@ class CurveLimit:
         return self.width == math.inf
 
 
+@lru_cache(maxsize=4096)
 def key_of(name: str) -> str:
     """Return what is left of a name without case, spaces and bars, so that `ReZ` and `Z` find `Re Z` and `|Z|`."""
     key = re.sub(r"[\s|_]", "", name.lower())

@@ -121,3 +121,13 @@ def test_the_true_circuit_holds_every_curve_of_its_noisy_data(name, level):
     part = getattr(known, name)
     data = sweep(*part, level)
     assert default_goal(data).measure_circuit(part.circuit, data).curves[0].ratio <= 1
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_typical_excess_is_the_weighted_quantile_of_a_full_sort(seed):
+    rng, (_, curves) = np.random.default_rng(seed), curves_of(known.CHIP_COIL)
+    curve = curves["Re Z"].within(rng.random(len(curves["Re Z"].hertz)) < rng.uniform(0.1, 1))
+    curve = replace(curve, strict=curve.strict & False, may_be_outside=rng.choice([0, 0.02, 0.1]))
+    excess = curve.judged * rng.uniform(1, 2, len(curve.hertz)).round(rng.choice([1, 9]))
+    allowed = [level for level in excess if curve.share[excess > level].sum() <= curve.may_be_outside + 1e-12]
+    assert curve.ratio(excess) == min(allowed)

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from synth.arrays import Complexes, Reals
+from synth.arrays import Complexes, Indices, Reals
 from synth.circuit.graph import GROUND
 from synth.circuit.wiring import port_nodes
 
@@ -25,16 +25,20 @@ class Form:
     ports: int
 
     @cached_property
+    def _pairs(self) -> Indices:
+        return np.array(np.triu_indices(self.ports, 1))
+
+    @cached_property
     def vectors(self) -> Reals:
         """(branches, N): the voltage across each branch of a mesh, or the current in each of a star."""
         unit = np.eye(self.ports)
         if not self.is_mesh:
             return np.vstack([unit, np.ones(self.ports)])
-        return np.vstack([np.subtract(*unit[np.array(np.triu_indices(self.ports, 1))]), unit])
+        return np.vstack([np.subtract(*unit[self._pairs]), unit])
 
     def branches(self, matrices: Complexes) -> Complexes:
         """Return the branches (..., B) of M (..., N, N), by least squares where a star has too few."""
-        between = matrices[..., *np.triu_indices(self.ports, 1)]
+        between = matrices[..., *self._pairs]
         if self.is_mesh:
             return np.concatenate([-between, matrices.sum(axis=-1)], axis=-1)
         leg = between.mean(axis=-1, keepdims=True)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from synth.arrays import Reals
-from synth.goal.objective import objective, spread_points
+from synth.goal.objective import spread_points
 from synth.methods.branch.candidates import Candidate, Risk, from_both_parts, from_one_part
 from synth.methods.branch.plans import FEWEST_TO_HOLD_OUT, WORKING_POINTS, Plan, Setup, build_stage, plans, set_up
 from synth.methods.losses import make_lossy
@@ -28,7 +28,7 @@ def synthesise(problem: Problem) -> Iterator[Model]:
     working = spread_points(problem.data, problem.goal, WORKING_POINTS)
     untested = ["Too few points to hold any out: the model is untested between them."]
     notes = untested if len(working) < FEWEST_TO_HOLD_OUT else []
-    held = objective(problem.data, problem.goal, working)
+    held = problem.objective(WORKING_POINTS)
     drafts = _tapped_drafts(problem, problem.tapped) if problem.tapped else _drafts(set_up(problem, working))
     found = []
     for model in polish_and_prune(problem, held, "branch", drafts, notes):
