@@ -29,6 +29,7 @@ _SMOOTH = 0.3  # the greatest third difference that is no glitch, in widths of t
 _CALM = 0.7  # an excess that needs no more weight
 _TENSE = (1 + _CALM) / 2  # the ratio from which a curve is reweighted
 _NEARLY = 0.9
+_RESONANCE_SHARE = (0.01, 0.2)  # of a curve's weight that goes to each point that is held strictly, and to all together
 MOST_EMPHASIS = 30.0
 
 
@@ -78,8 +79,14 @@ class Curve:
     @cached_property
     def share(self) -> Reals:
         """How much of the judged band each point stands for. Points and decades count half each."""
-        points, decades = self.judged * 1.0, self.judged * self.decades
-        return (points / (points.sum() or 1) + decades / (decades.sum() or 1)) / 2
+        points, decades = np.count_nonzero(self.judged), self.decades @ self.judged
+        return self.judged * (0.5 / (points or 1) + self.decades * (0.5 / (decades or 1)))
+
+    @cached_property
+    def weight(self) -> Reals:
+        """The weight of each point in a fit: its share, and more where the curve is strict or has been missed."""
+        each = min(_RESONANCE_SHARE[0], _RESONANCE_SHARE[1] / (int(np.count_nonzero(self.strict)) or 1))
+        return (self.share + each * self.strict) * self.emphasis**2
 
     def excess(self, values: Reals) -> Reals:
         difference = np.fmin(self.reading.difference(values, self.data), 1e100)  # NaN is far out too
@@ -106,7 +113,7 @@ class Curve:
         nearest = self.data[k] + self.reading.difference(values[k], self.data[k])
         edges = self.data[k] - self.below[k], self.data[k] + self.above[k]
         shown = self.shown(np.array([self.data[k], nearest, *edges]))
-        outside = float(self.share[excess > 1].sum())
+        outside = float(self.share[excess > 1].sum()) if excess[k] > 1 else 0.0
         return CurveError(
             self.name, self.reading.unit, self.ratio(excess), outside, float(self.hertz[k]), *shown.tolist()
         )
@@ -138,6 +145,8 @@ class Curve:
     def focused(self, model: Sweep) -> Curve:
         """Give more weight only to the points that decide the verdict, and less to the few that may stay outside."""
         excess = self.excess(self.reading.value(model))
+        if excess.max() <= _NEARLY:
+            return self
         ratio = self.ratio(excess)
         is_spared = (excess > max(ratio, 1)) & (excess < _CALM * FURTHEST) & ~self.strict
         factor = np.where(is_spared, _CALM, np.clip(excess / _NEARLY, 1, 1 / _CALM) if ratio > _NEARLY else 1) ** 2
@@ -165,7 +174,7 @@ class Curve:
         """Return the curve judged only at these of its points."""
         if judged.all():
             return self
-        below, above = (np.where(judged, side, np.inf) for side in (self.below, self.above))
+        below, above = np.where(judged, self.below, np.inf), np.where(judged, self.above, np.inf)
         return replace(self, below=below, above=above, strict=self.strict & judged)
 
     def held_at(self, points: Indices | int) -> Curve:
@@ -196,9 +205,10 @@ def corridor(
     below, above = below + widening, above + widening
     if drifts:
         steps = reading.difference(values[1:], values[:-1]) * _drift(data)
-        onward, back = np.concatenate([steps, [0]]), np.concatenate([[0], -steps])
-        below -= np.minimum(np.minimum(onward, back), 0)
-        above += np.maximum(np.maximum(onward, back), 0)
+        near = np.zeros((2, len(data)))  # towards the next point, and towards the one before
+        near[0, :-1], near[1, 1:] = steps, -steps
+        below -= near.min(axis=0, initial=0)
+        above += near.max(axis=0, initial=0)
     judged = (data.hertz > 0) & np.isfinite(values + below + above)
     finest = float((above / (slope * gain))[judged].min(initial=np.inf))
     strict = np.zeros(len(data), bool)
@@ -220,8 +230,9 @@ def _norms_of_derivative(data: Sweep, probe: Probe) -> tuple[Reals, Reals]:
 def resonances(curve: Curve) -> tuple[Indices, Indices]:
     """Return the peaks and the dips of the data that stand out from its corridor, and so from its noise."""
     values, reach = curve.data, _PROMINENCE / 2 * curve.above
-    rises = np.diff(values) > 0
-    turns = np.flatnonzero(curve.judged & np.concatenate([[True], rises[1:] != rises[:-1], [True]])[: len(values)])
+    rises, is_turn = values[1:] > values[:-1], curve.judged.copy()
+    is_turn[1:-1] &= rises[1:] != rises[:-1]
+    turns = is_turn.nonzero()[0]
     found: dict[int, list[int]] = {1: [], -1: []}
     heights, reaches = values[turns].tolist(), reach[turns].tolist()
     extremes, direction = {1: 0, -1: 0}, 0

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
@@ -34,6 +34,7 @@ _NEAREST_STAND_IN = 0.03
 _LEAST_LEAK, _LEAST_INSULATION = 1e6, 1e8
 _LEAK_OVER_REACTANCE = 1e3
 _OPEN = 1e13  # ohms, above which a resistance is rounding
+_LEAST_NEGATIVE = 1e-6  # ohms, under which a negative resistance is a short with rounding
 _SURE_PATH = 2e5  # ohms. More moves S by under 5e-4, as a solver's error or the rounded digits of a short sweep may.
 _LONE = 2.5  # a lowest point from which the next is this many times as high stands alone, as on many linear sweeps
 _LOW_END = 2.0  # times the lowest frequency
@@ -66,7 +67,7 @@ class DcPath:
         """How far the model is from the middle of what is allowed, where 1 is the edge."""
         if self.high < math.inf:
             return min(abs(2 * self.model - self.low - self.high) / (self.high - self.low), _WRONG_WIRING)
-        return 0.0 if self.model >= self.low else _WRONG_WIRING
+        return 0.0 if max(self.model, 0) >= self.low else _WRONG_WIRING
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +78,14 @@ class AtDc:
     can_be_open: bool  # whether it has only positive elements and no ideal transformer
 
     @classmethod
-    def of_response(cls, s: Complexes) -> AtDc:
+    def of_response(cls, s: Complexes, *, can_be_negative: bool = False) -> AtDc:
         z = pair_impedances(s.real[None])[0][0].real
-        return cls(np.where(abs(z) < _OPEN, np.maximum(z, 0), np.inf), False)
+        ohms = np.where(can_be_negative & (z < -_LEAST_NEGATIVE), z, np.maximum(z, 0))
+        return cls(np.where(abs(z) < _OPEN, ohms, np.inf), False)
 
     @classmethod
     def of_circuit(cls, circuit: Circuit) -> AtDc:
-        ohms = cls.of_response(scattering(circuit, [0.0])[0]).ohms
+        ohms = cls.of_response(scattering(circuit, [0.0])[0], can_be_negative=bool(circuit.negative)).ohms
         if circuit.of_kind(Kind.T):
             return cls(ohms, False)
         pins = (GROUND, *circuit.ports)
@@ -134,8 +136,9 @@ class Dc:
         leader = find_leaders(dc_edges(circuit), pins)
         return all(leader[pins[a]] != leader[pins[b]] for a, b in pairs_of(self.ports)[self.is_apart].tolist())
 
+    @cached_property
     def gradients(self) -> Complexes:
-        """Return rows g (K, N, N) for which the sum of  Re(g dS)  reaches 1 about where a model leaves its bounds."""
+        """Rows g (K, N, N) for which the sum of  Re(g dS)  reaches 1 about where a model leaves its bounds."""
         (z,), (waves,) = pair_impedances(self.s[None])
         # The reactance that is left at `stand_in` has an effect of the second order.
         held, widths = self.is_held, self.widths + 2 * (self.stand_in * self.lowest.imag) ** 2 / (abs(z) + Z0)
@@ -271,9 +274,9 @@ def _classify_pairs(hertz: Reals, z: Complexes, slack: Reals, *, is_wound: bool)
         return np.asarray((bottom > 0) & ~bends_below & (abs(top - bottom) < _SETTLED * bottom + blur))
 
     y, y_slack = 1 / (z + 1e-100), slack / (abs(z) + 1e-100) ** 2
-    (r, _, r_top), (x, _, x_top), (blur, _, _) = by_third(z.real), by_third(z.imag), by_third(slack)
-    (g, _, g_top), (b, _, _) = by_third(y.real), by_third(y.imag)
-    is_lost = by_third(is_open(z, slack).astype(float))[0] > 0
+    columns = np.stack([z.real, z.imag, slack, y.real, y.imag, y_slack, is_open(z, slack)], axis=1)
+    (r, x, blur, g, b, y_blur, opens), _, (r_top, x_top, _, g_top, *_) = by_third(columns)
+    is_lost = opens > 0
     # A conductance that is lost in the noise of each point may still show in all of them together.
     is_cut = is_lost & (is_wound | (median(y.real - y_slack / 2) < 1 / (1e-3 * _OPEN)))
     is_short = np.hypot(r, x) < 2 * blur
@@ -282,7 +285,7 @@ def _classify_pairs(hertz: Reals, z: Complexes, slack: Reals, *, is_wound: bool)
     is_resistive &= (abs(x) < abs(x_top) + blur + 1e-4 * r) & (abs(z - z[0]).max(axis=0) < r + 2 * blur)
     is_resistive &= np.ptp(z.real, axis=0) < _SETTLED * r + 2 * blur
     span = by_third(hertz[:, None])
-    leaks = (g > by_third(y_slack)[0] + 1e-5 * abs(b)) & (g_top < g * (span[2] / span[0]) ** 0.4)
+    leaks = (g > y_blur + 1e-5 * abs(b)) & (g_top < g * (span[2] / span[0]) ** 0.4)
     is_capacitive = has_settled(y.imag, y_slack, _WOUND_RIPPLE if is_wound else _RIPPLE) & (b > g)
     is_capacitive &= is_wound | ~leaks
     joined = (is_short | is_resistive | (has_settled(z.imag, slack, _RIPPLE) & (r_top > 0.9 * r - blur))) & ~is_lost
