@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
+from synth.goal.causality import non_causal_band
 from synth.goal.parts import WOUND
 from synth.methods.branch.method import synthesise
 from synth.methods.cauer.method import fit_cauer
@@ -20,6 +21,7 @@ from synth.stopping import should_stop
 _SMALL_ARC = 4  # a part whose S travels further is not small against the wavelength
 _LARGE_ARC = 25
 _SEARCH_POLES = 30  # a pole takes about two elements, and the work of a search grows as the cube of its size
+_FAMILY_POLES = 40  # the longest ladder has 30
 _BRANCH_PORTS = 3
 _PLAIN_WORTH = 1.5  # a positive, symmetric model is preferred to one that is smaller by up to this factor
 
@@ -41,42 +43,55 @@ def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model
         yield from remember(chain(own.race(), own.extend()))
         if any(model.met for model in found):
             return
-    shipped = Contest(replace(problem, family=None), tried=problem.family)
-    if problem.prefers_structure or problem.goal.curves:
-        yield from remember(shipped.race())
-    # A family that comes near is taken further at once, as the search has little left to do if that succeeds.
-    is_wound = bool(problem.goal.part and problem.goal.part.kind in WOUND)
-    goes_first = is_wound or any(model.structure and model.worst < SETTINGS.near_structure for model in found)
-    if problem.prefers_structure and goes_first:
-        yield from remember(shipped.extend())
-    is_won = any(model.met and (budget is None or model.circuit.size <= budget) for model in found)
-    is_settled = is_won and problem.prefers_structure and problem.effort <= 1  # but for a far smaller circuit
     may_be_rational = not problem.user_limits  # its values cannot be bounded
-    is_large = may_be_rational and not is_settled and problem.arc > _LARGE_ARC
-    is_small = not is_settled and problem.arc < _SMALL_ARC and problem.data.ports <= _BRANCH_PORTS
-    if is_small or problem.synthesis_hertz or problem.allow_active or problem.tapped:
-        yield from remember(synthesise(problem))
-    if is_large:  # the number of poles tells whether a search can succeed
+    if is_large := may_be_rational and problem.arc > _LARGE_ARC:  # the poles tell whether a small circuit can succeed
         yield from remember(fit_rational(problem))
     poles = max((model.trail[0].counts.get("poles", 0) for model in found), default=0)
-    if problem.data.ports <= MOST_PORTS and poles**3 <= _SEARCH_POLES**3 * problem.effort:
-        known = [model for model in found if model.method != "rational"]
-        yield from remember(search(problem, known, STRUCTURE_WORTH if is_settled else 1))
-    sizes = [model.circuit.size for model in found if model.met and model.method != "rational"]
-    # Where the free search has failed, one that must keep a backbone is only worth a try if it starts from closer.
-    is_worth_a_try = sizes or (found and min(found, key=lambda model: model.worst).structure)
-    if problem.prefers_structure and not goes_first and is_worth_a_try:
-        yield from remember(shipped.extend(STRUCTURE_WORTH * min(sizes, default=math.inf)))
-    closest = min(found, key=lambda model: model.errors.rms, default=None)
-    if any(model.met for model in found if model.method != "rational") or (
-        closest and problem.misses_by_noise(closest)
-    ):
+    for models in _list_compact_fits(problem, budget, poles / math.cbrt(problem.effort), found):
+        yield from remember(models)
+    if any(model.met for model in found if model.method != "rational") or _is_out_of_reach(problem, found):
         return
     if may_be_rational and not is_large:
         yield from remember(fit_rational(problem))
     for method in (fit_cauer, fit_modified_t) if _is_band_pass(problem) else (fit_cauer,):
         rivals = [model.circuit.size * (_PLAIN_WORTH if model.circuit.negative else 1) for model in found if model.met]
         yield from remember(method(replace(problem, max_elements=int(min(rivals)) if rivals else None)))
+
+
+def _list_compact_fits(
+    problem: Problem, budget: int | None, poles: float, found: Sequence[Model]
+) -> Iterator[Iterator[Model]]:
+    """Yield the fits for a small circuit that are worth their work, given the models that are `found` meanwhile."""
+    prefers_structure, part = problem.prefers_structure, problem.goal.part
+    families = Contest(replace(problem, family=None) if problem.family else problem, tried=problem.family)
+    if (prefers_structure or problem.goal.curves) and poles <= _FAMILY_POLES:
+        yield families.race()
+    # A family that comes near is taken further first, as its success leaves the search little to do. So are windings.
+    is_near = any(model.structure and model.worst < SETTINGS.near_structure for model in found)
+    if goes_first := prefers_structure and (is_near or bool(part and part.kind in WOUND and families.climbs)):
+        yield families.extend()
+    has_won = any(model.met and model.structure and model.circuit.size <= (budget or math.inf) for model in found)
+    is_settled = prefers_structure and has_won and problem.effort <= 1  # but for a far smaller circuit
+    is_small = not is_settled and problem.arc < _SMALL_ARC and problem.data.ports <= _BRANCH_PORTS
+    if is_small or problem.synthesis_hertz or problem.allow_active or problem.tapped:
+        yield synthesise(problem)
+    if problem.data.ports <= MOST_PORTS and poles <= _SEARCH_POLES:
+        known = [model for model in found if model.method != "rational"]
+        yield search(problem, known, STRUCTURE_WORTH if is_settled else 1)
+    sizes = [model.circuit.size for model in found if model.met and model.method != "rational"]
+    # Where the free search has failed, one that must keep a backbone is only worth a try if it starts from closer.
+    is_worth_a_try = sizes or (found and min(found, key=lambda model: model.worst).structure)
+    if prefers_structure and not goes_first and is_worth_a_try:
+        yield families.extend(STRUCTURE_WORTH * min(sizes, default=math.inf))
+
+
+def _is_out_of_reach(problem: Problem, found: Sequence[Model]) -> bool:
+    """Tell whether the data keeps any larger model from coming closer: by its noise, or by not being causal."""
+    if not (closest := min(found, key=lambda model: model.errors.rms, default=None)):
+        return False
+    if closest.errors.rms > problem.goal.tol:
+        return problem.misses_by_noise(closest)
+    return problem.effort <= 1 and not problem.allow_active and bool(non_causal_band(problem.goal, problem.data))
 
 
 def prefer_plain(models: Sequence[Model], problem: Problem) -> list[Model]:

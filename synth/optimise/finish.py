@@ -20,7 +20,7 @@ _REACH = (2.2, 2.2, 1.7, 1.4, 1.25, 1.15, 1.1, 1.05)  # the worst ratio that is 
 _NEAR_MISS = 1.1
 _VERY_NEAR = 1.12
 _FOCUSED_ROUNDS = 10
-_LEAST_MOVE = 0.15  # of the way to the goal: weights that move the worst ratio less have no hold on it
+_LEAST_MOVE = 0.15  # of the way to the goal: weights that move the worst ratio less in two rounds have no hold on it
 _SIGNED_TRIES = 3  # circuits with negative elements that may fail the proof of passivity, before positive ones
 
 
@@ -117,7 +117,7 @@ def refit_by_lawson(
     """
     tries = [model]
     for reach in _REACH if goal.curves else [near_miss]:
-        if not 1 < tries[-1].worst < reach or _has_stalled(tries[1:]) or should_stop():
+        if not 1 < tries[-1].worst < reach or _has_stalled(tries) or should_stop():
             break
         goal = problem.reweighted(goal, tries[-1]) if len(tries) > 1 else goal
         if not (latest := refit(goal)):
@@ -142,7 +142,8 @@ def refit_by_focus(model: Model, problem: Problem, refit: Callable[[Goal], Model
 
 
 def _has_stalled(tries: Sequence[Model]) -> bool:
-    return len(tries) > 1 and abs(tries[-1].worst - tries[-2].worst) < _LEAST_MOVE * (tries[-1].worst - 1)
+    last = [model.worst for model in tries[-3:]]
+    return len(last) == 3 and max(last) - min(last) < _LEAST_MOVE * (last[-1] - 1)
 
 
 def leave_ports_open(problem: Problem, method: str) -> Model:
