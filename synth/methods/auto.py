@@ -22,6 +22,7 @@ _SMALL_ARC = 4  # a part whose S travels further is not small against the wavele
 _LARGE_ARC = 25
 _SEARCH_POLES = 30  # a pole takes about two elements, and the work of a search grows as the cube of its size
 _FAMILY_POLES = 40  # the longest ladder has 30
+_CAUER_MODES = 20
 _BRANCH_PORTS = 3
 _PLAIN_WORTH = 1.5  # a positive, symmetric model is preferred to one that is smaller by up to this factor
 
@@ -44,15 +45,20 @@ def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model
         if any(model.met for model in found):
             return
     may_be_rational = not problem.user_limits  # its values cannot be bounded
+    few_poles = int(_SEARCH_POLES * math.cbrt(problem.effort))
     if is_large := may_be_rational and problem.arc > _LARGE_ARC:  # the poles tell whether a small circuit can succeed
-        yield from remember(fit_rational(problem))
+        yield from remember(fit_rational(problem, prunes_above=few_poles))
     poles = max((model.trail[0].counts.get("poles", 0) for model in found), default=0)
     for models in _list_compact_fits(problem, budget, poles / math.cbrt(problem.effort), found):
         yield from remember(models)
     if any(model.met for model in found if model.method != "rational") or _is_out_of_reach(problem, found):
         return
-    if may_be_rational and not is_large:
+    if may_be_rational and (not is_large or poles <= few_poles):
         yield from remember(fit_rational(problem))
+    # A Cauer term is no smaller than a mode, and terms are found one at a time, which takes too long for many.
+    modes = min((model.trail[0].counts["modes"] for model in found if model.method == "rational"), default=0)
+    if modes > _CAUER_MODES * problem.effort:
+        return
     for method in (fit_cauer, fit_modified_t) if _is_band_pass(problem) else (fit_cauer,):
         rivals = [model.circuit.size * (_PLAIN_WORTH if model.circuit.negative else 1) for model in found if model.met]
         yield from remember(method(replace(problem, max_elements=int(min(rivals)) if rivals else None)))

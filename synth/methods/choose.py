@@ -12,13 +12,12 @@ from synth.methods.rational.active import add_active
 from synth.methods.structure.race import STRUCTURE_WORTH
 from synth.methods.topology.method import fit_topology
 from synth.optimise.finish import leave_ports_open
-from synth.optimise.front import trade_off
+from synth.optimise.front import price_miss, trade_off
 from synth.optimise.problem import Model, Problem
 from synth.optimise.threads import single_threaded
 from synth.stopping import Stopped, run_detached, should_stop
 
 MANY_PORTS = 4  # from which one factorisation can take longer than a stop may
-_PRICE_OF_SIZE = 0.15  # where the goal is missed, twice the elements must take a tenth off the error
 
 
 def find_models(problem: Problem, method: str) -> list[Model]:
@@ -79,5 +78,5 @@ def other_sizes(models: Iterable[Model]) -> list[Model]:
 
 def _rank(model: Model) -> tuple[float, ...]:
     if not model.met:
-        return 1, model.distance * (model.circuit.size + 3) ** _PRICE_OF_SIZE, model.circuit.size
+        return 1, price_miss(model.distance, model.circuit.size), model.circuit.size
     return 0, model.circuit.size, not model.structure, len(model.circuit.negative), model.distance

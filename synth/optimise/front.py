@@ -8,6 +8,7 @@ import numpy as np
 from synth.arrays import Indices, Reals
 
 NEAR_TIE = 1.05  # in cost: a larger model that gains less is not worth its size
+_PRICE_OF_SIZE = 0.15  # where the goal is missed, twice the elements must take a tenth off the error
 _NEGLIGIBLE = 1e-6  # in cost
 _MISSED = 1e12  # puts a model that misses the goal behind all that meet it
 
@@ -43,3 +44,8 @@ def trade_off(models: Iterable[T], describe: Callable[[T], tuple[int, float, boo
     models = list(models)
     size, cost, is_met = np.array([describe(model) for model in models], float).reshape(-1, 3).T
     return [models[k] for k in select_front(size.astype(int), np.where(is_met, cost, cost * _MISSED), near_tie)]
+
+
+def price_miss(distance: float, size: int) -> float:
+    """Return the figure by which models that miss the goal are ranked: their distance from it, with a toll on size."""
+    return float(distance * (size + 3) ** _PRICE_OF_SIZE)

@@ -34,6 +34,7 @@ class PassiveFit(NamedTuple):
     s: PoleResidue
     margin: float  # by which its gain was kept below 1
     cost: float  # about 1 just meets the goal
+    weighted: Goal  # the copy of the goal whose weights it was fitted with
 
 
 def passive_fits(problem: Problem, highest: int, *, keeps_gain: bool = False) -> Iterator[PassiveFit]:
@@ -95,7 +96,8 @@ class PassiveFitter:
         if problem.goal.curves:
             dc = problem.goal.dc
             leak = Z0 / dc.least_leak[dc.is_apart].max(initial=1) if dc else 1
-            self.margin = float(np.clip(min(problem.goal.finest, leak) / 4, *_CURVE_MARGIN))
+            resistance = dc.widths[dc.is_held].min(initial=Z0) / (2 * Z0) if dc else 1  # a margin adds to each
+            self.margin = float(np.clip(min(problem.goal.finest, leak, resistance) / 4, *_CURVE_MARGIN))
 
     def reweight(self, weighted: Goal) -> None:
         """From now on, take the weights from this copy of the problem's goal."""
@@ -104,8 +106,8 @@ class PassiveFitter:
     def on_all_points(self, poles: Complexes) -> Fit:
         return fit_residues(self.samples(_FINAL_POINTS, _RESTRAINT, self.problem.data.ports**2), poles)
 
-    def samples_for(self, order: int) -> Samples:
-        return self.samples(min(64 << (order // 10).bit_length(), _FINAL_POINTS), _RESTRAINT, _MOST_FUNCTIONS)
+    def samples_for(self, order: int, most_functions: int = _MOST_FUNCTIONS) -> Samples:
+        return self.samples(min(64 << (order // 10).bit_length(), _FINAL_POINTS), _RESTRAINT, most_functions)
 
     def make_passive(self, fit: Fit, record: float, *, last_resort: bool) -> Iterator[PassiveFit]:
         """The first try is enough, unless passivity costs much."""
@@ -119,7 +121,7 @@ class PassiveFitter:
                 model, cost = enforce_passivity(whole, self.margin, record - self.floor)
             if cost + self.floor < record:
                 record = cost + self.floor
-                yield PassiveFit(model, self.margin, record)
+                yield PassiveFit(model, self.margin, record, self.weighted)
             if cost < 2 * max(whole.cost, self.aim):
                 return
 

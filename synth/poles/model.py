@@ -48,7 +48,9 @@ def basis(poles: Complexes, s: Complexes, *, slope: bool = False) -> Complexes:
 
 def fractions(poles: Complexes, s: Complexes, power: int = 1) -> Complexes:
     paired = poles.imag > 0
-    upper, lower = 1 / (s[:, None] - poles) ** power, 1 / (s[:, None] - poles[paired].conj()) ** power
+    upper, lower = (np.reciprocal(s[:, None] - own) for own in (poles, poles[paired].conj()))
+    if power > 1:
+        upper, lower = upper**power, lower**power
     difference = 1j * (upper[:, paired] - lower)
     upper[:, paired] += lower
     return np.hstack([upper, difference])

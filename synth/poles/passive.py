@@ -1,56 +1,119 @@
-"""The passive model that is nearest to a fit of S, among those with the same poles.
+"""The passive model that is nearest to a fit of S.
 
-In the fit's orthonormal basis the added cost is the squared length of the change, and the passive models are a convex
-set. Each peak of gain, with its singular vectors u and v, gives a plane  Re(u* S v) <= 1  that no passive model
-crosses. The least change within all planes so far is a non-negative least-squares problem (Lawson and Hanson 1974).
+In the right coordinates the added cost is the squared length of the change. With the poles fixed, the passive models
+are a convex set. Each peak of gain, with its singular vectors u and v, gives a plane  Re(u* S v) <= 1  that no passive
+model crosses. The least change within all planes so far is a non-negative least-squares problem (Lawson and Hanson
+1974). A model that is not linear in its coordinates is cut by tangents, which is as good for a small change.
+
 Planes are added until little gain is left, and scaling takes out the rest, so the result is passive even when the
 rounds run out. The peaks are found by sampling: the proof is made later, on the circuit.
 """
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from synth.arrays import Complexes, Reals
 from synth.poles.model import PoleResidue, basis
 from synth.poles.symmetric import largest_gain, pack, unpack
-from synth.poles.vector import Fit
+from synth.poles.vector import Fit, Samples
 from synth.stopping import should_stop
 
 _ROUNDS = 40
+_NEAR_ENOUGH = 1.02  # times the least cost
 _MOST_NEW_PLANES = 150
 _STEP = 0.1  # of the grid, over the distance to the nearest pole
 _BESIDE_A_POLE = np.sinh(np.concatenate([np.arange(0, 4, _STEP), np.arange(4, 12, 3 * _STEP)]))  # in half-widths
 _ZOOM = np.linspace(0, 1, 9)
 _INFINITY = 1e9  # times the highest pole or sample
 
+Response: TypeAlias = Callable[[Complexes], Complexes]  # S (F, N, N) as a function of the Laplace variable
+M = TypeVar("M", bound=Response, covariant=True)
+
+
+class Family(Protocol[M]):
+    """The models near a fit, in coordinates y where the cost that is added is about y'y."""
+
+    def at(self, y: Reals, scale: float) -> tuple[M, float]:
+        """Return the model at y with its S multiplied by `scale`, and its cost."""
+
+    def planes(self, gains: Gains) -> Reals:
+        """Return the gradient of each of these gains by y."""
+
+
+class Gains(NamedTuple):
+    """Some singular values of S. Each is  Re(left' S(s) right)."""
+
+    s: Complexes
+    left: Complexes
+    right: Complexes
+    values: Reals
+
+    @classmethod
+    def above(cls, level: float, response: Response, omega: Reals, most: int | None = None) -> Gains:
+        s = response(1j * omega)
+        over = largest_gain(s) > level
+        left, values, right = np.linalg.svd(s[over])
+        point, k = np.nonzero(values > level)
+        point, k = np.stack([point, k])[:, np.argsort(-values[point, k])[:most]]
+        return cls(1j * omega[over][point], left[point, :, k].conj(), right[point, k].conj(), values[point, k])
+
 
 def enforce_passivity(fit: Fit, margin: float, give_up_above: float = np.inf) -> tuple[PoleResidue, float]:
-    """Return a model of S (N, N) whose gain stays at least a quarter of `margin` below 1, and its cost.
+    """Return the nearest passive S (N, N) with the same poles, and its cost. The fit is of the `pack` entries of S."""
+    omega = gain_grid(fit.poles, fit.samples)
+    return cut_gain(_SamePoles(fit), fit.projection.size, omega, margin, _NEAR_ENOUGH, give_up_above)
 
-    The fit is of the `pack` entries of S, and its weights set the norm. The work ends once the cost must exceed
-    `give_up_above`.
+
+def cut_gain(
+    family: Family[M], size: int, omega: Reals, margin: float, near_enough: float, give_up_above: float = np.inf
+) -> tuple[M, float]:
+    """Return a model whose gain stays at least a quarter of `margin` below 1, and its cost.
+
+    The work ends once that is within the factor `near_enough` of the least, or must exceed `give_up_above`.
     """
-    omega = _grid(fit)
-    on_grid = basis(fit.poles, 1j * omega)
-    planes, y = np.zeros((0, fit.projection.size)), fit.projection
-    best = (np.inf, y)
+    planes, bounds, y = np.zeros((0, size)), np.zeros(0), np.zeros(size)
+    found = []
     for _ in range(_ROUNDS):
-        coefficients = fit.coefficients_of(y)
-        peaks, gain = _peaks(fit, coefficients, omega, largest_gain(unpack(on_grid @ coefficients)), 1 - margin / 2)
-        scale = min(1, (1 - margin / 4) / gain)
-        lower, cost = (fit.cost + float(np.sum((x - fit.projection) ** 2)) for x in (y, scale * y))
-        best = (cost, scale * y) if cost < best[0] else best
-        if lower > give_up_above or best[0] <= 1.02 * lower or not len(peaks) or should_stop():
+        model, lower = family.at(y, 1)
+        peaks, gain = _find_peaks(model, omega, 1 - margin / 2)
+        found.append(family.at(y, min(1, (1 - margin / 4) / gain)))
+        least = min(cost for _, cost in found)
+        if lower > give_up_above or least <= near_enough * lower or not len(peaks) or should_stop():
             break
-        planes = np.vstack([planes, _planes(fit, basis(fit.poles, 1j * peaks), coefficients, 1 - margin)])
-        change, multipliers = _least_change(planes, 1 - margin - planes @ fit.projection.ravel())
-        y = fit.projection + change.reshape(y.shape)
-        planes = planes[(multipliers > 0) | (np.arange(len(planes)) >= len(planes) - 60)]
-    return PoleResidue.of(fit.poles, unpack(fit.coefficients_of(best[1]))), best[0]
+        new = family.planes(gains := Gains.above(1 - margin, model, peaks, _MOST_NEW_PLANES))
+        planes, bounds = np.vstack([planes, new]), np.append(bounds, 1 - margin - gains.values + new @ y)
+        y, multipliers = _least_change(planes, bounds)
+        kept = (multipliers > 0) | (np.arange(len(planes)) >= len(planes) - 60)
+        planes, bounds = planes[kept], bounds[kept]
+    return min(found, key=lambda own: own[1])
 
 
-def _grid(fit: Fit) -> Reals:
+@dataclass(frozen=True, eq=False)
+class _SamePoles:
+    """y is the change in the fit's orthonormal bases."""
+
+    fit: Fit
+
+    def at(self, y: Reals, scale: float) -> tuple[PoleResidue, float]:
+        fit = self.fit
+        moved = scale * (fit.projection + y.reshape(fit.projection.shape))
+        model = PoleResidue.of(fit.poles, unpack(fit.coefficients_of(moved)))
+        return model, fit.cost + float(np.sum((moved - fit.projection) ** 2))
+
+    def planes(self, gains: Gains) -> Reals:
+        fit, directions = self.fit, pack(gains.left[:, :, None] * gains.right[:, None, :])
+        planes = (basis(fit.poles, gains.s) @ fit.back)[..., None] * fit.samples.grouped(directions)[:, :, None, :]
+        return planes.real.swapaxes(0, 1).reshape(len(directions), fit.projection.size)
+
+
+def gain_grid(poles: Complexes, samples: Samples) -> Reals:
     """From DC to infinity, in steps that are small against the distance to the nearest pole."""
-    poles, sizes = fit.poles, np.append(abs(fit.poles), abs(fit.samples.s).max())
+    sizes = np.append(abs(poles), abs(samples.s).max())
     low, high = sizes.min() / 30, sizes.max() * 30
     offsets = np.concatenate([-_BESIDE_A_POLE[1:], _BESIDE_A_POLE]) * poles.real[:, None]
     near = (poles.imag[:, None] + offsets)[abs(offsets) < poles.imag[:, None] / 2]
@@ -60,8 +123,9 @@ def _grid(fit: Fit) -> Reals:
     return np.concatenate([[0], omega[np.unique(travelled // _STEP, return_index=True)[1]], [_INFINITY * high]])
 
 
-def _peaks(fit: Fit, coefficients: Reals, omega: Reals, gain: Reals, level: float) -> tuple[Reals, float]:
+def _find_peaks(model: Response, omega: Reals, level: float) -> tuple[Reals, float]:
     """Where the gain exceeds `level` most, and the highest gain of all."""
+    gain = largest_gain(model(1j * omega))
     before, after = np.append(0, gain[:-1]), np.append(gain[1:], 0)
     tops = np.flatnonzero((gain >= before) & (gain > after) & (3 * gain - before - after > level))
     tops = tops[np.argsort(-gain[tops])]
@@ -69,7 +133,7 @@ def _peaks(fit: Fit, coefficients: Reals, omega: Reals, gain: Reals, level: floa
     low, high = omega[inner - 1], omega[inner + 1]
     for _ in range(3 if len(inner) else 0):
         points = low[:, None] + (high - low)[:, None] * _ZOOM
-        zoomed = largest_gain(unpack(basis(fit.poles, 1j * points.ravel()) @ coefficients)).reshape(points.shape)
+        zoomed = largest_gain(model(1j * points.ravel())).reshape(points.shape)
         centre, step = points[np.arange(len(inner)), zoomed.argmax(axis=1)], (high - low) * _ZOOM[1]
         low, high = centre - step, centre + step
     found, heights = ((low + high) / 2, zoomed.max(axis=1)) if len(inner) else (omega[:0], gain[:0])
@@ -77,15 +141,6 @@ def _peaks(fit: Fit, coefficients: Reals, omega: Reals, gain: Reals, level: floa
     wide = np.flatnonzero(gain > max(level, 1 + (gain.max() - 1) / 4))
     wide = np.union1d(wide[:: 1 + len(wide) // 12], np.setdiff1d(tops[gain[tops] > level], inner))
     return np.concatenate([omega[wide], found[heights > level]]), float(max(gain.max(), heights.max(initial=1e-9)))
-
-
-def _planes(fit: Fit, functions: Complexes, coefficients: Reals, level: float) -> Reals:
-    left, gains, right = np.linalg.svd(unpack(functions @ coefficients))
-    point, k = np.nonzero(gains > level)
-    point, k = np.stack([point, k])[:, np.argsort(-gains[point, k])[:_MOST_NEW_PLANES]]
-    directions = pack((left[point, :, k][:, :, None] * right[point, k][:, None, :]).conj())
-    planes = ((functions[point] @ fit.back)[..., None] * fit.samples.grouped(directions)[:, :, None, :]).real
-    return planes.swapaxes(0, 1).reshape(len(point), fit.projection.size)
 
 
 def _least_change(planes: Reals, room: Reals) -> tuple[Reals, Reals]:

@@ -39,6 +39,11 @@ class Samples:
         """(groups, F, 1)"""
         return self.weight.reshape(len(self.s), -1).T[:, :, None]
 
+    @property
+    def each_weight(self) -> Reals:
+        """(F, E)"""
+        return np.broadcast_to(self.weight.reshape(len(self.s), -1), self.values.shape)
+
     @cached_property
     def target(self) -> Reals:
         """(groups, 2 F, functions in a group)"""
@@ -138,7 +143,7 @@ def _relocate_poles(fit: Fit) -> Complexes:
     d = back[:size, :size] @ (axes.T @ (axes @ mean / (sizes**2 + (1e-15 * sizes[0]) ** 2 + 1e-200)))
     a, b = state_space(fit.poles)
     zeros = a - np.outer(b, d[:-1] / (d[-1] or 1e-300))
-    return _stabilise(np.linalg.eigvals(zeros), samples) if np.isfinite(zeros).all() else fit.poles
+    return stabilise(np.linalg.eigvals(zeros), samples) if np.isfinite(zeros).all() else fit.poles
 
 
 def _project_out(q: Reals, columns: Complexes) -> Reals:
@@ -164,10 +169,10 @@ def move_poles(fit: Fit, step: Reals) -> Complexes:
     poles, omega = fit.poles, fit.poles.imag.copy()
     omega[omega > 0] += poles.real[omega > 0] * step[len(poles) :]
     omega = np.where(poles.imag > 0, np.maximum(abs(omega), -1e-3 * poles.real), 0)
-    return _stabilise(poles.real * np.exp(step[: len(poles)]) + 1j * omega, fit.samples)
+    return stabilise(poles.real * np.exp(step[: len(poles)]) + 1j * omega, fit.samples)
 
 
-def _stabilise(poles: Complexes, samples: Samples) -> Complexes:
+def stabilise(poles: Complexes, samples: Samples) -> Complexes:
     """Return the upper ones, reflected into the left half-plane and kept within reach."""
     poles = poles[poles.imag >= 0]
     poles = -np.maximum(abs(poles.real), _LEAST_DAMPING * poles.imag + 1e-300) + 1j * poles.imag

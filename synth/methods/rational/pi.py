@@ -25,11 +25,6 @@ _SHAPES = {
 }
 
 
-def pi_size(y: PoleResidue) -> int:
-    terms = np.count_nonzero(_branches(y.residues), axis=1)
-    return int(terms @ np.where(y.poles.imag > 0, 4, 2) + np.count_nonzero(_branches(y.constant[None])))
-
-
 def as_pi(y: PoleResidue) -> Stage:
     """`y` is in siemens."""
     form, numbers = mesh(len(y.constant)), {kind: count(1) for kind in TWO_TERMINAL}
