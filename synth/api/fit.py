@@ -12,7 +12,6 @@ from synth.api.advice import advice, advise_port_order, suggest_fixture
 from synth.api.netlist_fit import fit_netlist
 from synth.api.topologies import find_topology, suit_ports
 from synth.auditing.between import Added
-from synth.circuit.analysis import scattering
 from synth.circuit.family import Family
 from synth.circuit.graph import Circuit
 from synth.circuit.topology import Topology
@@ -345,7 +344,7 @@ def _fit_source(
             for m in other_sizes(found)
             if m is not model
         ),
-        figures=figures(goal, data, scattering(model.circuit, data.hertz)) if options.tol is None else (),
+        figures=figures(goal, data, problem.respond(model.circuit)) if options.tol is None else (),
         uncertainty=Uncertainties(model.circuit, data, goal),
         stopped=stopped,
         judged=(float(hertz[part.points[0]]), float(hertz[part.points[-1]])) if (part := goal.component) else None,

@@ -90,7 +90,7 @@ class Curve:
 
     def excess(self, values: Reals) -> Reals:
         difference = np.fmin(self.reading.difference(values, self.data), 1e100)  # NaN is far out too
-        difference = np.maximum(difference, -1e100)
+        np.maximum(difference, -1e100, out=difference)
         return np.maximum(difference / self.above, -difference / self.below)
 
     def ratio(self, excess: Reals) -> float:
@@ -205,10 +205,10 @@ def corridor(
     below, above = below + widening, above + widening
     if drifts:
         steps = reading.difference(values[1:], values[:-1]) * _drift(data)
-        near = np.zeros((2, len(data)))  # towards the next point, and towards the one before
-        near[0, :-1], near[1, 1:] = steps, -steps
-        below -= near.min(axis=0, initial=0)
-        above += near.max(axis=0, initial=0)
+        steps = np.concatenate([[0], steps, [0]])
+        onward, back = steps[1:], -steps[:-1]
+        below -= np.minimum(np.minimum(onward, back), 0)
+        above += np.maximum(np.maximum(onward, back), 0)
     judged = (data.hertz > 0) & np.isfinite(values + below + above)
     finest = float((above / (slope * gain))[judged].min(initial=np.inf))
     strict = np.zeros(len(data), bool)

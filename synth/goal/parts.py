@@ -192,8 +192,8 @@ def _is_supply(data: Sweep) -> bool:
     identity = (1 + LEAK) * np.eye(data.ports)
     z, y = (abs(2 * np.linalg.inv(identity + sign * some).diagonal(0, 1, 2) - 1) for sign in (-1, 1))
     is_low = median(Z0 * np.sqrt(z / (y + 1e-100))) < _SUPPLY_OHMS
-    through = abs(reciprocal(data).s * (1 - np.eye(data.ports))).max(axis=(1, 2))
-    return bool(is_low.all() and not (through[0] < 0.3 and through.max() > 0.7))
+    through = abs(reciprocal(data).s[:, *np.triu_indices(data.ports, 1)])
+    return bool(is_low.all() and not (through[0].max() < 0.3 and through.max() > 0.7))
 
 
 def _wound_part(data: Sweep) -> Part | None:

@@ -49,5 +49,5 @@ def _choose_points(problem: Problem) -> Indices:
 
 def _measure_again(model: Model, problem: Problem) -> Model:
     with single_threaded():
-        errors = problem.goal.measure_circuit(model.circuit, problem.data)
+        errors = problem.goal.measure_circuit(model.circuit, problem.data, problem.respond(model.circuit))
     return replace(model, errors=errors, ratios=problem.goal.ratios(errors))
