@@ -38,7 +38,7 @@ def test_every_reported_model_is_measured_on_all_points(lengths):
         errors = default_goal(data).measure_circuit(model.circuit, data)
         assert model.errors.rms == pytest.approx(rms(synth.scattering(model.circuit, HERTZ) - data.s), rel=1e-9)
         assert model.errors.curves[0].ratio == pytest.approx(errors.curves[0].ratio, rel=1e-9)
-    assert synth.audit(result, to_network(data, "coil")).holds
+    assert synth.audit(result, to_network(data, "coil")).ok
 
 
 def test_an_error_between_the_chosen_points_is_not_called_met(lengths):
