@@ -7,6 +7,7 @@ It is kept if it meets the goal or, where that was missed anyway, if the loss is
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -42,8 +43,13 @@ class _Trial(NamedTuple):
     def is_as_good(self, other: _Trial) -> bool:
         """Tell whether it meets the goal, or else misses no more of it and is the better buy."""
         misses, before = (sum(ratio > 1 for ratio in own.ratios) for own in (self, other))
-        price, paid = (price_miss(float(np.linalg.norm(own.ratios)), own.passive.size) for own in (self, other))
+        price, paid = (price_modes(own.passive, own.ratios) for own in (self, other))
         return not misses or (misses <= before and price < paid)
+
+
+def price_modes(modes: Modes, ratios: Sequence[float]) -> float:
+    """Return the rank of modes that miss the goal. To be further inside a corridor that holds buys nothing."""
+    return price_miss(float(np.linalg.norm(np.maximum(ratios, 1))), modes.size)
 
 
 def prune_modes(problem: Problem, start: PassiveFit) -> list[Modes]:

@@ -101,18 +101,24 @@ class PassiveFitter:
 
     def reweight(self, weighted: Goal) -> None:
         """From now on, take the weights from this copy of the problem's goal."""
-        self.weighted, self.samples = weighted, cache(self._samples)
+        self.weighted, self._cached_samples = weighted, cache(self._samples)
 
-    def on_all_points(self, poles: Complexes) -> Fit:
-        return fit_residues(self.samples(_FINAL_POINTS, _RESTRAINT, self.problem.data.ports**2), poles)
+    def samples(self, count: int, restraint: float, most_functions: int) -> Samples:
+        """Requests that come to the same thing get the same object, so that a fit to it can be used again."""
+        data = self.problem.data
+        return self._cached_samples(min(count, len(data)), restraint, min(most_functions, data.ports**2))
+
+    def on_all_points(self, fit: Fit) -> Fit:
+        samples = self.samples(_FINAL_POINTS, _RESTRAINT, self.problem.data.ports**2)
+        return fit if samples is fit.samples else fit_residues(samples, fit.poles)
 
     def samples_for(self, order: int, most_functions: int = _MOST_FUNCTIONS) -> Samples:
         return self.samples(min(64 << (order // 10).bit_length(), _FINAL_POINTS), _RESTRAINT, most_functions)
 
     def make_passive(self, fit: Fit, record: float, *, last_resort: bool) -> Iterator[PassiveFit]:
         """The first try is enough, unless passivity costs much."""
-        for poles in islice(self._variants(fit), 3 if last_resort else 2):
-            whole = self.on_all_points(poles)
+        for whole in map(self.on_all_points, islice(self._variants(fit), 3 if last_resort else 2)):
+            poles = whole.poles
             if whole.cost + self.floor > record or order_of(poles) > self.highest:
                 continue
             if self.keeps_gain:
@@ -128,12 +134,13 @@ class PassiveFitter:
     def _attainable(self, s: Complexes) -> Complexes:
         return (s + s.mT) / 2 if self.keeps_gain else clip_gain(s)
 
-    def _variants(self, fit: Fit) -> Iterator[Complexes]:
+    def _variants(self, fit: Fit) -> Iterator[Fit]:
         """A fit that leans on gain outside the band is repeated with more restraint, or given spare poles there."""
-        yield fit.poles
+        yield fit
         count = len(fit.samples.s) - len(_BELOW) - len(_ABOVE)
-        yield refine_poles(vector_fit(self.samples(count, 5 * _RESTRAINT, _MOST_FUNCTIONS), fit.poles), steps=20).poles
-        yield np.concatenate([fit.poles, self.problem.band[1] * (1j * _SPARE - 0.6 * (_SPARE - 1))])
+        yield refine_poles(vector_fit(self.samples(count, 5 * _RESTRAINT, _MOST_FUNCTIONS), fit.poles), steps=20)
+        spare = self.problem.band[1] * (1j * _SPARE - 0.6 * (_SPARE - 1))
+        yield fit_residues(fit.samples, np.concatenate([fit.poles, spare]))
 
     def _samples(self, count: int, restraint: float, most_functions: int) -> Samples:
         """Beyond the band there are light samples of S = 0, or the fit would swing wildly there."""

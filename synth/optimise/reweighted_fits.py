@@ -84,7 +84,7 @@ def _is_gaining(trials: list[tuple[float, Fit]]) -> bool:
 
 
 def _measure_unconstrained(fitter: PassiveFitter, fit: Fit) -> _Trial:
-    whole = fitter.on_all_points(fit.poles)
+    whole = fitter.on_all_points(fit)
     return _measure_trial(fit, PoleResidue.of(fit.poles, unpack(whole.coefficients)), fitter.problem, with_dc=False)
 
 

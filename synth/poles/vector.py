@@ -22,6 +22,7 @@ from synth.stopping import abandon_if_late
 
 _LEAST_DAMPING = 1e-9  # of a pole, over its magnitude
 _REACH = 1e4  # how far outside the samples a pole may lie
+_FEW_COLUMNS, _PASSES = 32, 4
 _RIDGE = 1e-13  # on columns of unit length, so that coinciding poles still have a solution
 
 
@@ -110,8 +111,25 @@ def _factor_basis(weighted: Complexes) -> tuple[Reals, Reals]:
     groups, rows, size = columns.shape
     lengths = np.sqrt(np.einsum("gij,gij->gj", columns, columns))
     ridge = np.broadcast_to(_RIDGE * np.eye(size), (groups, size, size))
-    q, r = np.linalg.qr(np.concatenate([columns / lengths[:, None], ridge], axis=1))
-    return q[:, :rows], np.linalg.inv(r) / lengths[:, :, None]
+    q, back = _orthonormalise(np.concatenate([columns / lengths[:, None], ridge], axis=1))
+    return q[:, :rows], back / lengths[:, :, None]
+
+
+def _orthonormalise(columns: Reals) -> tuple[Reals, Reals]:
+    """Return Q and the inverse of R. For many columns, a few passes of shifted Cholesky are faster (Fukaya 2020)."""
+    q, back = columns, (identity := np.eye(size := columns.shape[2]))
+    for _ in range(_PASSES if size > _FEW_COLUMNS else 0):
+        gram = q.mT @ q
+        is_last = abs(gram - identity).sum(axis=2).max() < 0.9
+        try:
+            step = np.linalg.inv(np.linalg.cholesky(gram if is_last else gram + 1e-15 * size * identity, upper=True))
+        except np.linalg.LinAlgError:
+            break
+        q, back = q @ step, back @ step
+        if is_last:
+            return q, back
+    q, r = np.linalg.qr(columns)
+    return q, np.linalg.inv(r)
 
 
 def vector_fit(samples: Samples, poles: Complexes, steps: int = 8, stall: float = 0.01) -> Fit:

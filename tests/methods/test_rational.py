@@ -9,10 +9,11 @@ from scipy.optimize import minimize
 
 import synth
 from synth.circuit.analysis import admittance, scattering
-from synth.methods.rational.modes import as_modes, modes_size
-from synth.methods.rational.pi import as_pi, pi_size
+from synth.methods.rational.modes import as_modes
+from synth.methods.rational.pi import as_pi
 from synth.optimise.pole_order import prune_poles, raise_order, refine_poles
 from synth.poles.admittance import admittance_of
+from synth.poles.modal import Modes
 from synth.poles.model import PoleResidue, basis
 from synth.poles.passive import enforce_passivity
 from synth.poles.symmetric import factors, largest_gain, pack, unpack
@@ -107,10 +108,10 @@ def test_both_realisations_have_the_s_of_the_model(ports, degenerate):
         model = PoleResidue(model.poles, model.residues[:, :1, :1] * identity, 0.1 * identity, 0 * identity)
     y = admittance_of(model)
     y = PoleResidue(y.poles, y.residues / 50, y.constant / 50, y.slope)
-    pi, stars = as_pi(y).circuit, as_modes(y, 0).circuit
+    pi, stars = as_pi(y).circuit, as_modes(Modes.of(model)).circuit
     for circuit in (pi, stars):
         assert_allclose(scattering(circuit, HERTZ), model(laplace(HERTZ)), atol=1e-9)
-    assert degenerate or (pi.size == pi_size(y) and stars.size == modes_size(y))
+    assert degenerate or stars.size == Modes.of(model).size
 
 
 @pytest.mark.parametrize(("residue", "size"), [(1e8 + 5e6j, 4), (1e8 + 1e7j, 3), (3e7j, 8)])

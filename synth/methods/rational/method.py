@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from synth.circuit.graph import Kind
 from synth.errors import InputError
 from synth.methods.rational.modes import as_modes
 from synth.methods.rational.pi import as_pi
-from synth.optimise.front import price_miss
-from synth.optimise.mode_pruning import prune_modes
+from synth.optimise.mode_pruning import price_modes, prune_modes
 from synth.optimise.passive_fits import PassiveFit, passive_fits
 from synth.optimise.problem import Model, Problem, verify_model
 from synth.optimise.reweighted_fits import reweighted_fits
@@ -67,7 +64,7 @@ def _choose_fits(problem: Problem, highest: int) -> Iterator[tuple[PassiveFit, b
     for fit in find_fits(problem, highest, keeps_gain=problem.allow_active):
         if max(ratios := problem.goal.ratios(problem.measure(fit.s, with_dc=True))) <= 1:
             yield fit, True
-        missed.append((price_miss(float(np.linalg.norm(ratios)), Modes.of(fit.s).size), fit))
+        missed.append((price_modes(Modes.of(fit.s), ratios), fit))
         if should_stop():
             break
     yield from ((fit, False) for _, fit in sorted(missed, key=lambda own: own[0]))
