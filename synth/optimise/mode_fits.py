@@ -22,7 +22,7 @@ from synth.poles.passive import Gains, cut_gain, gain_grid
 from synth.poles.vector import Samples
 from synth.stopping import abandon_if_late, should_stop
 
-_GAIN_WEIGHT = 3  # times that of a sample. It only keeps the gain small: more would stiffen the fit.
+_GAIN_WEIGHT = 5  # times that of the samples. It only keeps the gain small: more would stiffen the fit.
 _DAMPING = 0.01  # at first, and for the prices of removal
 _DAMPING_FOR_PASSIVITY = 0.1
 _NEAR_ENOUGH = 1.003  # in cost: the scaling that ends enforcement takes no care of the resistances at DC
@@ -46,11 +46,16 @@ class ModeFit:
     samples: Samples
     margin: float  # by which the gain is to stay below 1
     omega: Reals  # where the gain is watched
+    vigilance: Reals  # the weight of the gain there
     work: Work
 
     @classmethod
     def of(cls, modes: Modes, samples: Samples, margin: float, work: Work, *, keeps_gain: bool = False) -> ModeFit:
-        return cls(modes, samples, margin, np.zeros(0) if keeps_gain else gain_grid(modes.poles, samples)[::3], work)
+        """The gain at each point must outweigh all the samples near it, as they may pull towards more."""
+        omega, weight = gain_grid(modes.poles, samples)[::3], samples.each_weight.min(axis=1)
+        nearest = np.searchsorted((omega[1:] + omega[:-1]) / 2, samples.s.imag)
+        vigilance = _GAIN_WEIGHT * np.sqrt(np.bincount(nearest, weight**2, len(omega)) + np.median(weight) ** 2)
+        return cls(modes, samples, margin, omega[:0] if keeps_gain else omega, vigilance, work)
 
     @cached_property
     def error(self) -> Complexes:
@@ -120,8 +125,8 @@ class ModeFit:
         return list(self.modes.links())
 
     @cached_property
-    def _gain_weight(self) -> float:
-        return _GAIN_WEIGHT * float(np.median(self.samples.each_weight.min(axis=1)))
+    def _gain_weight(self) -> Reals:
+        return self.vigilance[np.searchsorted(self.omega, self._gains.s.imag)]
 
     @cached_property
     def _gains(self) -> Gains:
@@ -133,7 +138,7 @@ class ModeFit:
 
     @cached_property
     def _planes(self) -> Reals:
-        return self.modes.planes(self._gains) * self._gain_weight
+        return self.modes.planes(self._gains) * self._gain_weight[:, None]
 
 
 def refine_modes(fit: ModeFit, steps: int) -> ModeFit:

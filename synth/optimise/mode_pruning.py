@@ -26,10 +26,10 @@ from synth.stopping import should_stop
 
 _WORK = 2e11
 _STEPS = (5, 2)  # after a cut, and after each reweighting
-_REACH = (2, 1.5, 1.2, 0)  # the worst ratio that is still worth each round of reweighting
+_REACH = (2, 1.5, 1.25, 1.12, 1.06, 1.03, 0)  # the worst ratio that is still worth each round of reweighting
 _TRUNCATIONS = (4, 1.6)  # times the cost, which a truncation may reach before it is refitted
 _NEXT_ORDER = 0.93
-_PATIENCE = 3  # orders in a row that cost too much, and cuts that fail
+_PATIENCE = 3  # orders in a row that cost too much, and cuts that fail. Two more may while nothing is gained.
 _FIRST_PRICE = 0.5  # of the cost
 _LEAST_SAVING = (0.05, 0.015)  # of the size, for a truncation and for a cut to be worth a fit
 
@@ -82,16 +82,16 @@ class _Pruner:
                     break
 
     def cut(self, trials: list[_Trial]) -> None:
-        """Prices are too high where the fit has not converged, so more is spent each time until a cut fails."""
+        """Prices are too high where the fit has not converged, so more is spent each time unless a cut fails."""
         allowance, failures, failed = _FIRST_PRICE * max(trials[-1].fit.cost, 1), 0, 0
-        while failures < _PATIENCE and self._may_go_on(fit := trials[-1].fit):
+        while failures < _PATIENCE + (2 if len(trials) == 1 else 0) and self._may_go_on(fit := trials[-1].fit):
             modes, price = _cut(fit, allowance)
             if modes.size == failed or modes.size > (1 - _LEAST_SAVING[1]) * fit.modes.size:
                 return
             if not self._try(modes, trials):
                 allowance, failures, failed = min(allowance, price) / 3, failures + 1, modes.size
-            elif not failures:
-                allowance *= 2
+            else:
+                allowance *= 1.5 if failures else 2
 
     def start(self, modes: Modes) -> ModeFit:
         fitter = self.fitter
@@ -124,7 +124,9 @@ class _Pruner:
                 break
             fitter.reweight(fitter.weighted.reweighted(s, problem.data, errors))
             fit = refine_modes(self.start(fit.modes), _STEPS[1])
-        fitter.reweight(last.weighted.reweighted(s, problem.data, errors))
+        fitter.reweight(last.weighted)
+        for _ in range(3 if max(trial.ratios) > _REACH[0] else 1):  # so wide a miss is a weak peak that was lost
+            fitter.reweight(fitter.weighted.reweighted(s, problem.data, errors))
         trials[-1] = last._replace(fit=self.start(last.fit.modes), weighted=fitter.weighted)
         return False
 

@@ -2,9 +2,9 @@
 
 A pair of poles is two real states, the parts of  z = u' x / (s - p),  and S is  D + B' J inverse(s - A) B  with J = 1
 for the first and -1 for the second. Reciprocity makes one Gramian P serve for both input and output, and the
-eigenvalues of P J tell how much each balanced state matters. Leaving out the weakest keeps S symmetric and moves all the
-poles at once, so modes that only cancel each other go together. With weights, neither stability nor passivity is sure to
-be kept: the result is a start for a fit.
+eigenvalues of P J tell how much each balanced state matters. Leaving out the weakest keeps S symmetric and moves all
+the poles at once, so modes that only cancel each other go together. With weights, neither stability nor passivity is
+sure to be kept: the result is a start for a fit.
 """
 
 from __future__ import annotations

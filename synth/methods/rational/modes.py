@@ -38,7 +38,7 @@ def as_modes(modes: Modes) -> Stage:
 
 
 def _realise_mode(pole: complex, strength: complex, shape: Complexes) -> tuple[Reals, Reals, Reals]:
-    """Return G, C and the ties. The nodes' voltages may be mixed and scaled freely, which saves up to three elements."""
+    """Return G, C and the ties. The nodes' voltages may be mixed and scaled, which saves up to three elements."""
     parts = _PARTS[: 2 if pole.imag else 1]
     storage, ties = np.outer(parts, parts) / strength, np.outer(parts, shape).real
     g, c = (-pole * storage).real, storage.real
