@@ -98,7 +98,7 @@ def keep_leaves(branch: Branch, names: Collection[str]) -> Branch | None:
     if isinstance(branch, Leaf):
         return branch if branch.name in names else None
     parts = [kept for part in branch.parts if (kept := keep_leaves(part, names))]
-    return join(branch.series, *parts) if len(parts) > 1 else parts[0] if parts else None
+    return join(branch.series, *parts) if parts else None
 
 
 def mirror_images(template: Template, turn: Sequence[int]) -> dict[str, str] | None:

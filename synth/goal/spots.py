@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from synth.arrays import Reals
+from synth.arrays import Complexes, Reals
 from synth.circuit.analysis import scattering
 from synth.circuit.graph import Circuit
 from synth.errors import InputError
@@ -59,13 +59,12 @@ def _read_trace(trace: Trace) -> Reading:
     reading = trace.reading
     if trace.quantity not in ("resistance", "quality"):
         return reading
-    loss, size = (replace(trace, quantity=own).reading for own in ("resistance", "magnitude"))
 
-    def value(sweep: Sweep) -> Reals:
-        is_lossless = abs(loss.value(sweep)) < _ROUNDING * (size.value(sweep) + Z0) ** 2 / (2 * Z0)
-        return np.where(is_lossless, np.inf if trace.quantity == "quality" else 0, reading.value(sweep))
+    def read(z: Complexes, omega: Reals) -> Reals:
+        is_lossless = abs(z.real) < _ROUNDING * (abs(z) + Z0) ** 2 / (2 * Z0)
+        return np.where(is_lossless, np.inf if trace.quantity == "quality" else 0, reading.read(z, omega))
 
-    return replace(reading, value=value)
+    return replace(reading, read=read)
 
 
 def _read_spot(
