@@ -49,9 +49,8 @@ def linearise(unknowns: Complexes, ports: Indices, changes: Changes, packed: Pac
 @kernel
 def _linearise(*arrays: Array) -> None:
     """The rows of the table hold a and b by port, and the change by entry, with a running sum after it."""
-    unknowns, ports, left, right, orders, powers, rows, columns, target, weights, gradients, plain, extra, table = (
-        arrays
-    )
+    unknowns, ports, left, right, orders, powers = arrays[:6]
+    rows, columns, target, weights, gradients, plain, extra, table = arrays[6:]
     (circuits, values, _), (count, entries, frequencies), (a, b, change) = left.shape, gradients.shape, range(3)
     for circuit in span(circuits):
         for points in blocks(frequencies):

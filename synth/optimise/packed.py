@@ -12,7 +12,7 @@ from synth.poles.symmetric import entry_of, pack
 
 
 class PackedObjective:
-    """Changes in S have the shape (..., entries, F), without the scaling of `pack`. Long rows make numpy fast."""
+    """Changes in S have the shape (..., entries, F), without the scaling of `pack`."""
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective

@@ -105,10 +105,11 @@ class Net:
     @property
     def oddity(self) -> float:
         """What makes it hard to read, in elements: its couplings, its extreme values, and a crossing of its wires."""
-        by_kind = ([log for edge, log in zip(self.edges, self.logs, strict=False) if edge[2] == own] for own in KIND)
-        extremes = sum(
-            abs(log - middle) > _EXTREME for own in by_kind if own for middle in [median(own)] for log in own
-        )
+        by_kind: dict[int, list[float]] = {}
+        for (*_, order), log in zip(self.edges, self.logs, strict=False):
+            by_kind.setdefault(order, []).append(log)
+        middle = {order: median(logs) for order, logs in by_kind.items()}
+        extremes = sum(abs(log - middle[order]) > _EXTREME for order, logs in by_kind.items() for log in logs)
         return float(ODDITY * (len(self.pairs) + extremes) + (_ODDITY_OF_CROSSING if self.crosses else 0))
 
     def with_logs(self, logs: list[float]) -> Net:
