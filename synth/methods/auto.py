@@ -71,9 +71,10 @@ def _list_compact_fits(
     if goes_first := prefers_structure and (is_near or bool(part and part.kind in WOUND and families.climbs)):
         yield families.extend()
     has_won = any(model.met and model.structure and model.circuit.size <= (budget or math.inf) for model in found)
-    is_settled = prefers_structure and has_won and problem.effort <= 1  # but for a far smaller circuit
-    is_small = not is_settled and problem.arc < _SMALL_ARC and problem.data.ports <= _BRANCH_PORTS
-    if is_small or problem.synthesis_hertz or problem.allow_active or problem.tapped:
+    wants_branches = problem.synthesis_hertz or problem.allow_active or problem.tapped
+    # Only a far smaller circuit could then take the structured one's place.
+    is_settled = prefers_structure and has_won and problem.effort <= 1 and not wants_branches
+    if wants_branches or (not is_settled and problem.arc < _SMALL_ARC and problem.data.ports <= _BRANCH_PORTS):
         yield synthesise(problem)
     if problem.data.ports <= MOST_PORTS and poles <= _SEARCH_POLES:
         known = [model for model in found if model.method != "rational"]

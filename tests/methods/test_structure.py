@@ -16,6 +16,7 @@ from synth.goal.goal import default_goal
 from synth.methods.search.backbone import Backbone
 from synth.methods.search.net import as_circuit, as_net
 from synth.methods.search.shrink import choose_physical
+from synth.methods.structure import method
 from synth.methods.structure.feeds import estimate_delays
 from synth.methods.structure.ladder import start_from_reactances
 from synth.methods.structure.reactance import Reactance
@@ -295,3 +296,39 @@ def test_a_budget_too_small_for_the_goal_still_gives_a_member(budget):
     result = synth.fit(COIL, method="structure", max_elements=budget)
     assert not result.met and result.structure and result.circuit.size == budget
     assert result.circuit.values["Ls"] == pytest.approx(2.15e-9, rel=0.1)
+
+
+def test_a_noisy_resistor_is_not_called_an_inductor():
+    hertz = np.linspace(1e7, 1e9, 100)
+    result = synth.fit(network(measure(circuit("p1", R1=("p1 0", 20.0)), hertz, noise=2e-3), hertz))
+    assert result.met and not result.structure and result.circuit.size == 1
+
+
+def test_a_shipped_family_that_has_missed_is_not_raced_again(monkeypatch):
+    started, choose = [], method.choose_entrants
+    monkeypatch.setattr(method, "choose_entrants", lambda problem, own: started.extend(own) or choose(problem, own))
+    model, hertz = PARTS["low-pass"]
+    result = synth.fit(network(measure(model, hertz), hertz), family="high-pass")
+    names = [family.name for family in started]
+    assert result.structure.family == "low-pass" and names[0] == "high-pass"
+    assert "high-pass" not in names[names.index("low-pass") - 2 :]
+
+
+def test_a_budget_below_the_structured_model_gets_the_whole_search():
+    hertz = np.geomspace(1e6, 3e9, 150)
+    s = 2j * np.pi * hertz
+    z = 1 / (1 / (0.1 + 3e-5 * np.sqrt(s) + 2e-8 * s) + 1e-13 * s**0.995)
+    data = network(((z - Z0) / (z + Z0))[:, None, None], hertz)
+    usual, smallest = synth.fit(data), synth.fit(data, prefer="size")
+    assert usual.structure and smallest.circuit.size < usual.circuit.size
+    assert synth.fit(data, max_elements=smallest.circuit.size).met
+    sizes = [own.circuit.size for own in usual.alternatives]
+    assert min(sizes) <= 2 and len(sizes) >= usual.circuit.size // 2
+
+
+def test_a_far_smaller_circuit_still_beats_a_family():
+    """The families can only imitate a bridged T."""
+    arms = {"R1": ("p1 a", 50.0), "R2": ("a p2", 50.0), "L1": ("p1 p2", 2e-8), "C1": ("a 0", 8e-12)}
+    model, hertz = circuit("p1 p2", **arms), np.linspace(2e7, 1e9, 80)
+    result = synth.fit(network(measure(model, hertz), hertz))
+    assert result.met and result.circuit.size <= 1.5 * model.size

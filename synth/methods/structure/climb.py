@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from synth.circuit.family import Family
 from synth.goal.goal import Goal
 from synth.methods.structure.entrants import Entrant
 from synth.methods.structure.grow import Grower, Member
@@ -196,7 +197,7 @@ class Climb:
         grower, objective, tabu = self.grower, self.objective, set[frozenset[str]]()
 
         def shrink(parent: Member, kept: Collection[str] = ()) -> list[Member]:
-            return sorted(grower.shrink(parent, objective, self.worth_measuring, 4, kept), key=lambda own: own.cost)
+            return sorted(grower.shrink(parent, objective, objective.may_meet, 4, kept), key=lambda own: own.cost)
 
         yield from shrink(member)[:2]
         for _ in range(_EXCHANGES if member.size <= _MOST_TO_EXCHANGE else 0):

@@ -27,7 +27,7 @@ _MOST_WEAK_STEPS = 1
 _FAR = 1e4  # times the cost of the noise, above which no step may be weak
 _AT_NOISE = 1.6  # times the cost of the noise
 _NEAR_NOISE = 10.0  # the same, from where all the points are needed
-_ROUGH_SHARE = 2  # times a climb's working points
+_ROUGH_POINTS = 60  # at least
 _MOST_RMS = 2.0  # times the noise
 _SIGNIFICANT = 0.03  # of the cost of the noise
 _LEVELLING_STEPS = 4
@@ -46,7 +46,7 @@ def reach_noise(climb: Climb, most: float) -> Exact | None:
     is_uneven = problem.mirror is not None and asymmetry(problem.data.s, problem.mirror) > problem.noise
     grower = Grower.untied(problem, climb.grower.template) if is_uneven else climb.grower
     # Most parts are no such circuit, which a few points show. Trimming may have dropped what the part has.
-    rough = problem.noise_objective(_ROUGH_SHARE * climb.points)
+    rough = problem.noise_objective(max(climb.points, _ROUGH_POINTS))
     member = _descend(grower, climb.untrimmed, rough, most, _NEAR_NOISE)
     if not member or not (member := _descend(grower, member, noisy, most, 0)) or member.cost > _AT_NOISE:
         return None

@@ -32,6 +32,9 @@ def race(climbs: Sequence[Climb]) -> Iterator[Model]:
     """
     exact: list[Exact] = []
     for climb, smallest in _find_winners(climbs):
+        # Beside an exact circuit, one that needs more elements for the goal alone will not be the part's.
+        if exact and climb.best and climb.best.model.circuit.size > smallest:
+            continue
         if found := reach_noise(climb, min([STRUCTURE_WORTH * smallest, *(own.member.size for own in exact)])):
             exact.append(found)
     yield from [choose_exact(exact)] if exact else []
