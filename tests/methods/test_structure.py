@@ -310,8 +310,7 @@ def test_a_shipped_family_that_has_missed_is_not_raced_again(monkeypatch):
     model, hertz = PARTS["low-pass"]
     result = synth.fit(network(measure(model, hertz), hertz), family="high-pass")
     names = [family.name for family in started]
-    assert result.structure.family == "low-pass" and names[0] == "high-pass"
-    assert "high-pass" not in names[names.index("low-pass") - 2 :]
+    assert result.structure.family == "low-pass" and names.count("high-pass") == 1
 
 
 def test_a_budget_below_the_structured_model_gets_the_whole_search():

@@ -48,6 +48,8 @@ def reach_noise(climb: Climb, most: float) -> Exact | None:
     # Most parts are no such circuit, which a few points show. Trimming may have dropped what the part has.
     rough = problem.noise_objective(max(climb.points, _ROUGH_POINTS))
     member = _descend(grower, climb.untrimmed, rough, most, _NEAR_NOISE)
+    if member and member.values.keys() == climb.untrimmed.values.keys():
+        member = climb.untrimmed  # the noise of few points leads astray values that are only weakly determined
     if not member or not (member := _descend(grower, member, noisy, most, 0)) or member.cost > _AT_NOISE:
         return None
     member = _drop_idle(grower, member, noisy, member.size)
