@@ -22,6 +22,7 @@ from synth.stopping import abandon_if_late
 
 _LEAST_DAMPING = 1e-9  # of a pole, over its magnitude
 _REACH = 1e4  # how far outside the samples a pole may lie
+_FEW_COLUMNS, _PASSES = 32, 4
 _RIDGE = 1e-13  # on columns of unit length, so that coinciding poles still have a solution
 
 
@@ -38,6 +39,11 @@ class Samples:
     def weights(self) -> Reals:
         """(groups, F, 1)"""
         return self.weight.reshape(len(self.s), -1).T[:, :, None]
+
+    @property
+    def each_weight(self) -> Reals:
+        """(F, E)"""
+        return np.broadcast_to(self.weight.reshape(len(self.s), -1), self.values.shape)
 
     @cached_property
     def target(self) -> Reals:
@@ -105,8 +111,25 @@ def _factor_basis(weighted: Complexes) -> tuple[Reals, Reals]:
     groups, rows, size = columns.shape
     lengths = np.sqrt(np.einsum("gij,gij->gj", columns, columns))
     ridge = np.broadcast_to(_RIDGE * np.eye(size), (groups, size, size))
-    q, r = np.linalg.qr(np.concatenate([columns / lengths[:, None], ridge], axis=1))
-    return q[:, :rows], np.linalg.inv(r) / lengths[:, :, None]
+    q, back = _orthonormalise(np.concatenate([columns / lengths[:, None], ridge], axis=1))
+    return q[:, :rows], back / lengths[:, :, None]
+
+
+def _orthonormalise(columns: Reals) -> tuple[Reals, Reals]:
+    """Return Q and the inverse of R. For many columns, a few passes of shifted Cholesky are faster (Fukaya 2020)."""
+    q, back = columns, (identity := np.eye(size := columns.shape[2]))
+    for _ in range(_PASSES if size > _FEW_COLUMNS else 0):
+        gram = q.mT @ q
+        is_last = abs(gram - identity).sum(axis=2).max() < 0.9
+        try:
+            step = np.linalg.inv(np.linalg.cholesky(gram if is_last else gram + 1e-15 * size * identity, upper=True))
+        except np.linalg.LinAlgError:
+            break
+        q, back = q @ step, back @ step
+        if is_last:
+            return q, back
+    q, r = np.linalg.qr(columns)
+    return q, np.linalg.inv(r)
 
 
 def vector_fit(samples: Samples, poles: Complexes, steps: int = 8, stall: float = 0.01) -> Fit:
@@ -138,7 +161,7 @@ def _relocate_poles(fit: Fit) -> Complexes:
     d = back[:size, :size] @ (axes.T @ (axes @ mean / (sizes**2 + (1e-15 * sizes[0]) ** 2 + 1e-200)))
     a, b = state_space(fit.poles)
     zeros = a - np.outer(b, d[:-1] / (d[-1] or 1e-300))
-    return _stabilise(np.linalg.eigvals(zeros), samples) if np.isfinite(zeros).all() else fit.poles
+    return stabilise(np.linalg.eigvals(zeros), samples) if np.isfinite(zeros).all() else fit.poles
 
 
 def _project_out(q: Reals, columns: Complexes) -> Reals:
@@ -164,10 +187,10 @@ def move_poles(fit: Fit, step: Reals) -> Complexes:
     poles, omega = fit.poles, fit.poles.imag.copy()
     omega[omega > 0] += poles.real[omega > 0] * step[len(poles) :]
     omega = np.where(poles.imag > 0, np.maximum(abs(omega), -1e-3 * poles.real), 0)
-    return _stabilise(poles.real * np.exp(step[: len(poles)]) + 1j * omega, fit.samples)
+    return stabilise(poles.real * np.exp(step[: len(poles)]) + 1j * omega, fit.samples)
 
 
-def _stabilise(poles: Complexes, samples: Samples) -> Complexes:
+def stabilise(poles: Complexes, samples: Samples) -> Complexes:
     """Return the upper ones, reflected into the left half-plane and kept within reach."""
     poles = poles[poles.imag >= 0]
     poles = -np.maximum(abs(poles.real), _LEAST_DAMPING * poles.imag + 1e-300) + 1j * poles.imag
