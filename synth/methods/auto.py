@@ -28,7 +28,7 @@ _PLAIN_WORTH = 1.5  # a positive, symmetric model is preferred to one that is sm
 
 
 def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model]:
-    """Yield models of every size. One that is beyond the `budget` only does not cut the search short."""
+    """Yield models of every size. The `budget` only keeps a larger structured one from cutting the search short."""
     if not problem.polish:
         yield from synthesise(problem)
         return

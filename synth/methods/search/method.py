@@ -24,23 +24,23 @@ def search(problem: Problem, known: Sequence[Model] = (), margin: float = 1) -> 
     if problem.data.ports > MOST_PORTS:
         raise InputError(f"the search takes up to {MOST_PORTS} ports: use the rational or the cauer method")
     sizes = [model.circuit.size for model in known if model.met and is_plain(model, problem)]
-    to_beat = math.ceil(min(sizes) / margin) if sizes else None
+    to_beat, is_long_shot = math.ceil(min(sizes) / margin) if sizes else None, bool(sizes) and margin > 1
     run = Run(problem, to_beat)
     try:
         near = [model.circuit for model in known if model.structure and model.worst < SETTINGS.near_structure]
         if seeds := (not sizes and from_circuits(near, run.explorer.score)) or from_windings(run.explorer.score):
             run.climb(seeds)
-            if margin == 1 and not (run.comes_near() and run.is_at_floor()):
+            if not is_long_shot and not (run.comes_near() and run.is_at_floor()):  # else the data is the limit
                 run.restart()
-        elif not sizes or margin > 1 or problem.data.ports > 2 or (problem.goal.curves and min(sizes) > SETTINGS.few):
+        elif not sizes or is_long_shot or problem.data.ports > 2 or (problem.goal.curves and min(sizes) > SETTINGS.few):
             # Beyond a pi or a T, a full mesh is seldom compact. Nor is one that has many curves to hold.
             run.climb()
         run.start_from(from_circuits([model.circuit for model in known], run.explorer.score))
         for _ in range(min(math.ceil(problem.effort) - 1, SETTINGS.most_restarts)):
             run.restart()
-        if margin == 1 or run.smallest != to_beat:
+        if not is_long_shot or run.smallest != to_beat:
             run.improve()
-        yield from run.front(min(sizes) if margin > 1 else math.inf if run.smallest is None else run.smallest)
+        yield from run.front(min(sizes) if is_long_shot else run.smallest)
     except Stopped:
         yield from run.models.values()
         raise

@@ -125,9 +125,9 @@ class Run:
         """Tell whether the goal is missed, and more elements have stopped helping."""
         return self.smallest is None and self._has_levelled(max(self.explorer.archive, default=0))
 
-    def front(self, top: float) -> Iterator[Model]:
+    def front(self, largest: int | None) -> Iterator[Model]:
         """Yield the models of the front, the largest first, so that a stop loses only the lesser ones."""
-        explorer = self.explorer
+        explorer, top = self.explorer, math.inf if largest is None else largest
         if not should_stop():
             explorer.fill_in(min((size for size in explorer.archive if size), default=0))
         yield from (model for size, model in self.models.items() if size <= top)
