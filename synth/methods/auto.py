@@ -96,7 +96,7 @@ def _is_out_of_reach(problem: Problem, found: Sequence[Model]) -> bool:
     """Tell whether the data keeps any larger model from coming closer: by its noise, or by not being causal."""
     if not (closest := min(found, key=lambda model: model.errors.rms, default=None)):
         return False
-    if closest.errors.rms > problem.goal.tol:
+    if problem.misses_in_rms(closest):
         return problem.misses_by_noise(closest)
     return problem.effort <= 1 and not problem.allow_active and bool(non_causal_band(problem.goal, problem.data))
 

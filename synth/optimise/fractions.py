@@ -14,7 +14,7 @@ from synth.arrays import Complexes, Reals
 from synth.circuit.analysis import scattering
 from synth.errors import SingularError
 from synth.goal.objective import Objective
-from synth.optimise.pole_order import raise_order
+from synth.optimise.pole_order import prune_poles, raise_order
 from synth.optimise.problem import Problem
 from synth.optimise.trail import Expansion, Stage
 from synth.poles.model import PoleResidue, basis, fractions, order_of, stack_parts, state_space
@@ -55,12 +55,14 @@ def expand_by_order(function: Function, data: Sweep, emphasis: Reals, highest: i
     record, idle = np.inf, 0
     with suppress(np.linalg.LinAlgError):
         for fit in raise_order(lambda _: samples, min(highest, len(data) - 2), stride=1):
-            idle = 0 if fit.cost < _ALIKE * record else idle + 1
+            was_idle, idle = idle, 0 if fit.cost < _ALIKE * record else idle + 1
             if idle > _PATIENCE and fit.cost < 1e-4 * np.sum(samples.target**2):
                 return
             if not idle:
                 record = fit.cost
-                yield expand(function, data, samples.weight, fit.poles)
+                # A fit that comes right only after an idle order keeps that order's poles, which would become elements.
+                needed = prune_poles(fit, fit.cost / _ALIKE) if was_idle else fit
+                yield expand(function, data, samples.weight, needed.poles)
 
 
 def expand(function: Function, data: Sweep, weights: Reals, trial_poles: Complexes) -> Expansion:

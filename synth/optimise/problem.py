@@ -80,6 +80,9 @@ class Problem:
         """The least change in S that the goal can see."""
         return self.goal.finest / 10
 
+    def misses_in_rms(self, model: Model) -> bool:
+        return model.errors.rms > self.goal.tol
+
     def misses_by_noise(self, model: Model) -> bool:
         """Tell whether a model's rms error is too high, and is little more than the noise."""
         return self.goal.tol < model.errors.rms < AT_THE_NOISE * self.noise

@@ -45,11 +45,15 @@ def reach_noise(climb: Climb, most: float) -> Exact | None:
     problem, noisy = climb.problem, climb.problem.noise_objective(DENSE_POINTS)
     is_uneven = problem.mirror is not None and asymmetry(problem.data.s, problem.mirror) > problem.noise
     grower = Grower.untied(problem, climb.grower.template) if is_uneven else climb.grower
-    # Most parts are no such circuit, which a few points show. Trimming may have dropped what the part has.
-    rough = problem.noise_objective(max(climb.points, _ROUGH_POINTS))
-    member = _descend(grower, climb.untrimmed, rough, most, _NEAR_NOISE)
-    if member and member.values.keys() == climb.untrimmed.values.keys():
-        member = climb.untrimmed  # the noise of few points leads astray values that are only weakly determined
+    assert climb.best
+    # Most parts are no such circuit, which a few points show.
+    rough, start = problem.noise_objective(max(climb.points, _ROUGH_POINTS)), climb.best.member
+    # Trimming also leaves a valley of spare elements, of which none is idle alone. But it may drop what the part has.
+    if start is not climb.untrimmed and not ((own := grower.fit(start.values, rough, 40)) and own.cost <= _AT_NOISE):
+        start = climb.untrimmed
+    member = _descend(grower, start, rough, most, _NEAR_NOISE)
+    if member and member.values.keys() == start.values.keys():
+        member = start  # the noise of few points leads astray values that are only weakly determined
     if not member or not (member := _descend(grower, member, noisy, most, 0)) or member.cost > _AT_NOISE:
         return None
     member = _drop_idle(grower, member, noisy, member.size)
