@@ -60,9 +60,10 @@ def expand_by_order(function: Function, data: Sweep, emphasis: Reals, highest: i
                 return
             if not idle:
                 record = fit.cost
-                # A fit that comes right only after an idle order keeps that order's poles, which would become elements.
-                needed = prune_poles(fit, fit.cost / _ALIKE) if was_idle else fit
-                yield expand(function, data, samples.weight, needed.poles)
+                # A fit that comes right only after an idle order may keep spare poles, which would become elements.
+                if was_idle and (pruned := prune_poles(fit, fit.cost / _ALIKE)) is not fit:
+                    yield expand(function, data, samples.weight, pruned.poles)
+                yield expand(function, data, samples.weight, fit.poles)
 
 
 def expand(function: Function, data: Sweep, weights: Reals, trial_poles: Complexes) -> Expansion:
