@@ -12,7 +12,6 @@ from synth.api.advice import advice, advise_port_order, suggest_fixture
 from synth.api.netlist_fit import fit_netlist
 from synth.api.topologies import find_topology, suit_ports
 from synth.auditing.between import Added
-from synth.circuit.analysis import scattering
 from synth.circuit.family import Family
 from synth.circuit.graph import Circuit
 from synth.circuit.topology import Topology
@@ -25,7 +24,8 @@ from synth.io.source import Prepared, narrow, read_source
 from synth.io.subjects import What, find_family, subject
 from synth.io.text import PathName
 from synth.methods import METHODS
-from synth.methods.choose import choose_model, find_models, other_sizes
+from synth.methods.choose import choose_model, other_sizes
+from synth.methods.thinning import find_measured_models
 from synth.optimise.internal import Tapped
 from synth.optimise.problem import Model, Problem
 from synth.optimise.uncertainty import Uncertainties
@@ -320,7 +320,7 @@ def _fit_source(
             family=family,
             tapped=tapped,
         )
-        found = find_models(problem, options.method)
+        found = find_measured_models(problem, options.method)
     model, stopped = choose_model(found, problem), watch.has_stopped
     notes = (*source.notes, *assumed, *(() if tapped or source.netlist else suggest_fixture(data, goal.part)))
     replaced = _find_replaced(source, options)
@@ -344,7 +344,7 @@ def _fit_source(
             for m in other_sizes(found)
             if m is not model
         ),
-        figures=figures(goal, data, scattering(model.circuit, data.hertz)) if options.tol is None else (),
+        figures=figures(goal, data, problem.respond(model.circuit)) if options.tol is None else (),
         uncertainty=Uncertainties(model.circuit, data, goal),
         stopped=stopped,
         judged=(float(hertz[part.points[0]]), float(hertz[part.points[-1]])) if (part := goal.component) else None,

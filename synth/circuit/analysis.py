@@ -6,24 +6,29 @@ unknowns for a unit drive at each port,  S = 2 X[ports] - I,  and because the ma
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from synth.arrays import Complexes, Indices, Reals
+from synth.circuit.elimination import solve_ports
 from synth.circuit.graph import Circuit, Kind
 from synth.circuit.kinds import KINDS
 from synth.circuit.stamps import LINK_WEIGHT, stamps
 from synth.errors import SingularError
 from synth.sweep import Z0, laplace
 
-_DENSE_LIMIT = 70  # unknowns; above this a sparse factorisation for each frequency is faster
+_DENSE_LIMIT = 130  # unknowns; above this a sparse factorisation for each frequency may be faster
 _BATCH_ENTRIES = 2_000_000
 _CACHED_ENTRIES = 20_000
+_WORTH_MODES = 6000  # unknowns times frequencies, from which an eigendecomposition repays its cost
 _CHECKS = 8  # frequencies at which a modal expansion is compared with a direct solve
 _MODAL_TOLERANCE = 1e-11
+_SINGULAR = "the circuit has no unique solution: part of it is connected to nothing"
 _CORNER_SIGNS = np.array([[0.5, -0.5], [-0.5, 0.5]])
 
 
@@ -65,10 +70,9 @@ class Equations:
 
     def pencil(self, values: Reals) -> Reals:
         """Return G and C, stacked, of the terminated circuit's matrix G + s C."""
-        weights = np.concatenate([self._differentiate_weights(values) * values * self.exponent, self.fixed])
+        weights = self._weigh(values)
         side = self.size + 1
-        cells = (self.order[:, None, None] * side + self.u[:, :, None]) * side + self.v[:, None, :]
-        half = np.bincount(cells.ravel(), (weights[:, None, None] * _CORNER_SIGNS).ravel(), 2 * side * side)
+        half = np.bincount(self._cells, (weights[:, None, None] * _CORNER_SIGNS).ravel(), 2 * side * side)
         upper = np.asarray(half, float).reshape(2, side, side)[:, :-1, :-1]
         return upper + upper.transpose(0, 2, 1)
 
@@ -76,36 +80,31 @@ class Equations:
         """Return G + jC as one scipy matrix of compressed columns, so that both parts share a pattern."""
         from scipy.sparse import csc_array
 
-        weights = (
-            np.concatenate([self._differentiate_weights(values) * values * self.exponent, self.fixed]) * 1j**self.order
-        )
+        weights = self._weigh(values) * 1j**self.order
         rows, columns = np.repeat(self.u, 2, axis=1).ravel(), np.tile(self.v, 2).ravel()
         half = csc_array(((weights[:, None] * _CORNER_SIGNS.ravel()).ravel(), (rows, columns)), (self.size + 1,) * 2)
         return csc_array((half + half.T)[:-1, :-1])
 
     def solve(self, values: Reals, s: Complexes) -> Complexes:
-        """Return the unknowns (F, size + 1, N) for a unit drive at each port. The last row is the reference."""
-        drive = (np.arange(self.size)[:, None] == self.ports).astype(complex)
-        unknowns = np.zeros((len(s), self.size + 1, len(self.ports)), complex)
-        try:
-            if self.size > _DENSE_LIMIT:
-                _solve_sparse(self.sparse_pencil(values), s, drive, unknowns[:, :-1])
-            elif self.size:
-                g, c = self.pencil(values)
-                batch = _BATCH_ENTRIES // g.size
-                for k in range(0, len(s), batch):
-                    unknowns[k : k + batch, :-1] = np.linalg.solve(g + s[k : k + batch, None, None] * c, drive)
-        except (np.linalg.LinAlgError, RuntimeError):
-            raise SingularError("the circuit has no unique solution: part of it is connected to nothing") from None
+        """Return the unknowns (F, size + 1, N) for a unit drive at each port. The last row is the reference.
+
+        In memory the frequencies come last, as the compiled kernels need.
+        """
+        if self.size > _DENSE_LIMIT:
+            return _solve_sparse(self.sparse_pencil(values), s, self.ports)
+        pencil = self.pencil(values)
+        unknowns = solve_ports(pencil[None], powers_of(s), self.ports)[0].transpose(2, 0, 1)
+        if np.isnan(unknowns).any() and math.isfinite(float(abs(pencil).max()) * float(abs(s).max())):
+            raise SingularError(_SINGULAR)
         return unknowns
 
     def scattering(self, unknowns: Complexes) -> Complexes:
-        return 2 * unknowns[:, self.ports] - np.eye(len(self.ports))
+        return np.subtract(2 * unknowns[:, self.ports], np.eye(len(self.ports)), order="C")
 
     def sensitivity(self, values: Reals, s: Complexes, unknowns: Complexes) -> Complexes:
         """Return dS/dvalue, with shape (elements, F, N, N)."""
         count = len(values)
-        by_row = unknowns.transpose(1, 0, 2)
+        by_row = np.ascontiguousarray(unknowns.transpose(1, 0, 2))
         left = by_row[self.u[:count, 0]] - by_row[self.u[:count, 1]]
         right = by_row[self.v[:count, 0]] - by_row[self.v[:count, 1]]
         left *= (-self._differentiate_weights(values)[:, None] * np.where(self.order[:count, None], s, 1))[:, :, None]
@@ -116,6 +115,31 @@ class Equations:
                 change[inductor] += change[coupling] * (values[coupling] / (2 * values[inductor]))
         return change
 
+    def factor_changes(self, values: Reals) -> tuple[Reals, Reals]:
+        """Return A and B (elements, size), such that with a = A X and b = B X,  dS/dvalue = s^order (a b' + b a')."""
+        (left, right), slopes = self._incidence, -self._differentiate_weights(values)
+        scaled = right * slopes[:, None]
+        if len(self.couplings):  # M = k sqrt(L1 L2) moves with each inductor
+            coupling, inductors = self.couplings[:, :1], self.couplings[:, 1:]
+            shares = slopes[coupling] * values[coupling] / (2 * values[inductors])
+            np.add.at(scaled, (inductors, self.u[inductors[:, ::-1], 0]), shares)
+        return left, scaled
+
+    @cached_property
+    def _cells(self) -> Indices:
+        """Where the four corners of each term lie in the flattened G and C."""
+        side = self.size + 1
+        return ((self.order[:, None, None] * side + self.u[:, :, None]) * side + self.v[:, None, :]).ravel()
+
+    @cached_property
+    def _incidence(self) -> Reals:
+        """(2, elements, size): u and v as vectors."""
+        ends = np.array([self.u, self.v])[:, : len(self.factor), :, None] == np.arange(self.size)
+        return np.subtract(ends[:, :, 0], ends[:, :, 1], dtype=float)
+
+    def _weigh(self, values: Reals) -> Reals:
+        return np.concatenate([self._differentiate_weights(values) * values * self.exponent, self.fixed])
+
     def _differentiate_weights(self, values: Reals) -> Reals:
         """Return the derivative of each element's weight by its value."""
         derivatives = self.factor * self.exponent * values ** (self.exponent - 1)
@@ -123,6 +147,13 @@ class Equations:
             coupling, first, second = self.couplings.T
             derivatives[coupling] *= np.sqrt(abs(values[first] * values[second]))
         return derivatives
+
+
+def powers_of(s: Complexes) -> Complexes:
+    """Return (2, F): what G and C are multiplied by."""
+    powers = np.empty((2, len(s)), complex)
+    powers[0], powers[1] = 1, s
+    return powers
 
 
 def numbers(circuit: Circuit) -> Reals:
@@ -157,7 +188,7 @@ def scattering(circuit: Circuit, hertz: ArrayLike) -> Complexes:
     0.6
     """
     equations, values, s = Equations.of(circuit), numbers(circuit), _to_laplace(hertz)
-    if len(s) > 10 * _CHECKS and 0 < equations.size < len(s):
+    if equations.size < len(s) and equations.size * len(s) > _WORTH_MODES:
         checks = np.arange(_CHECKS) * (len(s) - 1) // (_CHECKS - 1)
         modal = _solve_by_modes(equations, values, s)
         if abs(modal[checks] - _solve_directly(equations, values, s[checks])).max() < _MODAL_TOLERANCE:
@@ -272,10 +303,16 @@ def _to_laplace(hertz: ArrayLike) -> Complexes:
     return laplace(np.atleast_1d(np.asarray(hertz, float)))
 
 
-def _solve_sparse(matrix: Any, s: Complexes, drive: Complexes, out: Complexes) -> None:
+def _solve_sparse(matrix: Any, s: Complexes, ports: Indices) -> Complexes:
     from scipy.sparse.linalg import splu
 
     g, c = matrix.data.real.copy(), matrix.data.imag.copy()
+    drive = (np.arange(matrix.shape[0])[:, None] == ports).astype(complex)
+    unknowns = np.zeros((len(drive) + 1, len(ports), len(s)), complex).transpose(2, 0, 1)
     for k, point in enumerate(s):
         matrix.data = g + point * c
-        out[k] = splu(matrix).solve(drive)
+        try:
+            unknowns[k, :-1] = splu(matrix).solve(drive)
+        except RuntimeError:
+            raise SingularError(_SINGULAR) from None
+    return unknowns

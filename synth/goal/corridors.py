@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations, combinations_with_replacement
@@ -11,7 +12,7 @@ import numpy as np
 from synth.arrays import Flags, Reals
 from synth.goal import readings
 from synth.goal.component import LOSS_TOL, RESONANCE_TOL, VALUE_TOL, Component
-from synth.goal.curves import Curve, corridor, held_at_ends, held_at_resonances, resonances, slack
+from synth.goal.curves import Curve, corridor, held_at_ends, held_at_resonances, resonances, sensitivity
 from synth.goal.parts import MOST_READ_PORTS, WOUND, Part, first_resonance, is_one_branch, ruling_connection
 from synth.goal.quality import doubt, reciprocal
 from synth.goal.readings import Probe, Reading
@@ -24,7 +25,8 @@ _REFLECTION_FLOOR = -25.0  # dB, below which a model must only stay below too
 _TRANSMISSION_FLOOR = -80.0
 _RANGE = 60.0  # dB below its strongest transmission, to which even a part that passes little is read
 _PEAK_DECIBELS = 2.5  # the most by which the top of a resonance may be missed
-_PHASE_OVER_MAGNITUDE = 2.0  # radians for each neper
+_NEPERS = math.log(10) / 20  # in one dB
+_DEGREES_PER_DECIBEL = math.degrees(2 * _NEPERS)  # in phase, which is two radians for each neper
 _IMPEDANCE_TOL = 0.03
 _MODE_TOL = 0.05  # in the impedance of a transformer's common and differential modes
 _PHASE_TOL = 3.0  # degrees
@@ -75,7 +77,7 @@ def in_decibels(
     reading: Reading, data: Sweep, rule: str, decibels: Reals | float, floor: float = 0.0, *, drifts: bool = True
 ) -> Curve:
     """Return the corridor of a magnitude. Below `floor`, all levels count as the same."""
-    size, factor = reading.value(reciprocal(data)), 10 ** (decibels / 20)
+    size, factor = reading.value(reciprocal(data)), np.exp(decibels * _NEPERS)
     curve = corridor(reading, data, rule, size - size / factor, np.maximum(size, floor) * factor - size, drifts=drifts)
     return replace(curve, below=np.where(size - curve.below > floor, curve.below, np.inf))
 
@@ -86,7 +88,7 @@ def entry_name(i: int, j: int, ports: int) -> str:
 
 def transmission_floor(data: Sweep) -> float:
     """Return the level in dB down to which transmissions are read."""
-    strongest = (abs(reciprocal(data).s).max(axis=0) * (1 - np.eye(data.ports))).max()
+    strongest = abs(reciprocal(data).s[:, ~np.eye(data.ports, dtype=bool)]).max(initial=0)
     return min(_TRANSMISSION_FLOOR, 10 * round((20 * np.log10(max(strongest, 1e-7)) - _RANGE) / 10))
 
 
@@ -102,11 +104,12 @@ def _scattering_curves(data: Sweep) -> Iterator[Curve]:
         decibels = _DECIBELS + _SHARE_OF_DEPTH * abs(20 * np.log10(np.maximum(size, floor)))
         rule = f"{_DECIBELS:g} dB + {100 * _SHARE_OF_DEPTH:g} % of the depth, down to {level:g} dB"
         curve = in_decibels(readings.magnitude(name, "dB", probe), data, rule, decibels, floor)
-        peaks = resonances(curve)[0]
+        peaks, dips = resonances(curve)
+        curve = curve.held_at(np.concatenate([peaks, dips]))
         peaks = peaks[(size[peaks] > 5 * doubt(data)[peaks, i, j]) & (size[peaks] > floor)]
-        yield held_at_resonances(curve).tightened(peaks, size[peaks] * (1 - 10 ** (-_PEAK_DECIBELS / 20)))
-        degrees = np.degrees(_PHASE_OVER_MAGNITUDE * decibels * np.log(10) / 20)
-        rule = f"{np.degrees(_PHASE_OVER_MAGNITUDE * np.log(10) / 20):.0f} degrees for each dB of that corridor"
+        yield curve.tightened(peaks, size[peaks] * (1 - 10 ** (-_PEAK_DECIBELS / 20))) if len(peaks) else curve
+        degrees = _DEGREES_PER_DECIBEL * decibels
+        rule = f"{_DEGREES_PER_DECIBEL:.0f} degrees for each dB of that corridor"
         yield _phase_curve(f"phase {name}", probe, data, rule, degrees).within(np.isfinite(curve.below))
 
 
@@ -130,9 +133,8 @@ def _resistance_curve(name: str, probe: Probe, data: Sweep, least: float = _LEAS
 
 def _is_readable(probe: Probe, data: Sweep) -> Flags:
     """Tell where an impedance is not so high that the data's doubt could make it an open circuit."""
-    size = readings.magnitude("", "ohm", probe)
-    ohms = size.value(reciprocal(data))
-    return np.asarray((ohms < 10 * Z0) | (slack(size, data) < 0.75 * ohms))
+    ohms, (_, blur) = abs(probe.value(reciprocal(data))), sensitivity(data, probe)
+    return np.asarray((ohms < 10 * Z0) | (blur < 0.75 * ohms))
 
 
 def _terminal_curves(probe: Probe, component: Component | None, data: Sweep) -> list[Curve]:
@@ -145,7 +147,8 @@ def _terminal_curves(probe: Probe, component: Component | None, data: Sweep) -> 
         angle = angle.tightened(anchor.point, RESONANCE_TOL * turn)
     if (anchor := component.resistance) and loss.judged[anchor.point]:
         loss = loss.tightened(anchor.point, LOSS_TOL * abs(loss.data[anchor.point]))
-    in_band = np.isin(np.arange(len(data)), component.points)
+    in_band = np.zeros(len(data), bool)
+    in_band[component.points] = True
     if component.kind == "inductor":
         figures = [(readings.inductance("L", probe), VALUE_TOL), (readings.quality("Q", probe), LOSS_TOL)]
     else:

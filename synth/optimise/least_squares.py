@@ -19,6 +19,7 @@ from synth.stopping import abandon_if_late, should_stop
 _ROUNDING = 1e-13  # of the largest entry of J J', below which a ridge is lost
 _TRIES = 8  # dampings for one step
 _LEAST_RETRY = 1e-2  # the damping after a step that failed, as less would repeat it
+_RISES = 4.0 ** np.arange(12)  # of the damping, tried at once
 _NO_COST = 1e-14
 
 
@@ -69,8 +70,7 @@ def minimise(
         if not predicted_decrease >= stall * point.cost + _NO_COST or point.cost - predicted_decrease > give_up_above:
             break
         for _ in range(_TRIES):
-            while abs(step := -eigenvectors @ (gradient / (eigenvalues + damping * point.cost))).max() > largest_step:
-                damping *= 4
+            step, damping = _damp(eigenvalues, eigenvectors, gradient, point.cost, damping, largest_step)
             if (trial := move(point, step)).cost < point.cost:
                 break
             damping = max(10 * damping, _LEAST_RETRY)
@@ -83,6 +83,19 @@ def minimise(
     return Minimum(point, taken, curvature)
 
 
+def _damp(
+    eigenvalues: Reals, eigenvectors: Reals, gradient: Reals, cost: float, damping: float, largest_step: float
+) -> tuple[Reals, float]:
+    """Return the first step that is short enough as the damping rises fourfold, and that damping."""
+    while True:
+        dampings = damping * _RISES
+        steps = (gradient / (eigenvalues + cost * dampings[:, None])) @ eigenvectors.T
+        is_long = abs(steps).max(axis=1) > largest_step
+        if not is_long[first := is_long.argmin()]:
+            return -steps[first], float(dampings[first])
+        damping = 4 * float(dampings[-1])
+
+
 class NormalEquations(NamedTuple):
     """Each has the models of a batch along its first axis."""
 
@@ -91,8 +104,11 @@ class NormalEquations(NamedTuple):
     gradient: Reals
 
     @classmethod
-    def of(cls, cost: Reals, jacobian: Reals, residual: Reals) -> "NormalEquations":
-        return cls(cost, jacobian @ jacobian.mT, (jacobian @ residual[:, :, None])[:, :, 0])
+    def of(cls, rows: Reals, is_allowed: Flags) -> "NormalEquations":
+        """The `rows` of each model are its Jacobian and then its residual. One that is not allowed costs infinity."""
+        products = rows @ rows.mT
+        cost = np.where(is_allowed & (products.trace(0, 1, 2) < np.inf), products[:, -1, -1], np.inf)
+        return cls(cost, products[:, :-1, :-1], products[:, -1, :-1])
 
 
 def minimise_batch(
@@ -110,24 +126,27 @@ def minimise_batch(
     at once as it is in `minimise`: the model only gets more damping.
     """
     cost, curvature, gradient = equations
-    damping, identity = np.full(len(x), 0.03), np.eye(x.shape[1])
+    damping = np.full(len(x), 0.03)
     active, is_converged = np.flatnonzero(cost < np.inf), np.zeros(len(x), bool)
     for width in widths if x.size else ():
         abandon_if_late()
-        ridge = damping[active] * cost[active] + _ROUNDING * curvature[active].max(axis=(1, 2)) + 1e-100
-        step = np.linalg.solve(curvature[active] + ridge[:, None, None] * identity, gradient[active, :, None])[:, :, 0]
-        predicted_decrease = np.vecdot(step, gradient[active])
-        is_converged[active] = (predicted_decrease <= stall * cost[active] + 1e-9) | (damping[active] >= 1e3)
-        hopeful = np.flatnonzero(~is_converged[active])
+        own_cost, own_damping, damped, own_gradient = cost[active], damping[active], curvature[active], gradient[active]
+        diagonal = np.einsum("kii->ki", damped)
+        diagonal += (own_damping * own_cost + _ROUNDING * diagonal.max(axis=1) + 1e-100)[:, None]
+        step = np.linalg.solve(damped, own_gradient[:, :, None])[:, :, 0]
+        predicted_decrease = np.vecdot(step, own_gradient)
+        is_converged[active] = is_done = (predicted_decrease <= stall * own_cost + 1e-9) | (own_damping >= 1e3)
+        (hopeful,) = (~is_done).nonzero()
         if len(hopeful) > width:
-            expected = (cost[active] - predicted_decrease / 2) * handicap[active]
-            hopeful = hopeful[np.argsort(expected[hopeful])[:width]]
+            expected = (own_cost - predicted_decrease / 2) * handicap[active]
+            hopeful = hopeful[expected[hopeful].argsort()[:width]]
         if not len(hopeful):
             break
         active = active[hopeful]
         trial, there = move(active, -step[hopeful])
         is_better = there.cost < cost[active]
+        improved = active[is_better]
         damping[active] *= np.where(is_better, 0.25, 8)
         for old, new in zip((x, *equations), (trial, *there), strict=True):
-            old[active[is_better]] = new[is_better]
+            old[improved] = new if len(improved) == len(new) else new[is_better]
     return is_converged

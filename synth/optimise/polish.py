@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Complexes, Reals
-from synth.circuit.analysis import Equations, numbers
+from synth.circuit.analysis import Equations, numbers, powers_of
 from synth.circuit.graph import TWO_TERMINAL, Circuit, Element, Kind
 from synth.circuit.matrices import is_positive_definite
 from synth.circuit.passivity import GAIN_TOLERANCE
@@ -20,6 +20,8 @@ from synth.circuit.wiring import remove_element
 from synth.errors import SingularError
 from synth.goal.objective import Objective
 from synth.optimise.least_squares import minimise
+from synth.optimise.linearise import Changes, linearise
+from synth.optimise.packed import pack_objective
 from synth.optimise.problem import Problem
 from synth.optimise.pruning import Surgeon
 from synth.optimise.trail import Edit, Origin, Stage
@@ -48,7 +50,7 @@ class Polished:
 
 class _Point(NamedTuple):
     values: Reals
-    unknowns: Complexes
+    jacobian: Reals
     residual: Reals
     cost: float
     is_passive: bool
@@ -85,38 +87,39 @@ def polish(
     Each row of `free` marks elements that move as one. An element in no row is fixed. `bounds` narrow the
     limits of some elements, by name.
     """
-    equations, count = Equations.of(circuit), len(objective.s)
+    equations, packed = Equations.of(circuit), pack_objective(objective)
     logarithmic = np.array([element.kind in TWO_TERMINAL for element in circuit.elements], bool)
     movable = np.array([element.kind != Kind.T or not problem.fixed_ratios for element in circuit.elements], float)
-    other = {Kind.K: (0, _LARGEST_COUPLING), Kind.T: (0, np.inf)}
-    least, most = np.array([{**problem.limits, **other}[e.kind] for e in circuit.elements]).reshape(-1, 2).T
-    for k, element in enumerate(circuit.elements):
-        if bounds and element.name in bounds:
-            least[k], most[k] = np.clip(bounds[element.name], least[k], most[k])
+    limits = {**problem.limits, Kind.K: (0, _LARGEST_COUPLING), Kind.T: (0, np.inf)}
+    least, most = np.array([limits[e.kind] for e in circuit.elements]).reshape(-1, 2).T
+    if bounds:
+        narrow = np.array([bounds.get(e.name, (0, np.inf)) for e in circuit.elements]).reshape(-1, 2).T
+        least, most = narrow.clip(least, most)
     if free is not None:
         least, most = np.where(free.any(axis=0), [least, most], [[0.0], [np.inf]])
     guarded = bool(circuit.negative) and not problem.allow_active
     is_wound = len(equations.couplings) > 1 and not (guarded or problem.allow_active)
     s = np.concatenate([objective.s, guard_points(problem)]) if guarded else objective.s
+    orders, powers = equations.order[None, : len(movable)], powers_of(objective.s)
 
     def at(values: Reals) -> _Point:
-        unknowns = equations.solve(values, s)
-        model = equations.scattering(unknowns)
-        residual = objective.rows(model[:count] - objective.target)
-        is_passive = _is_contractive(model) if guarded else not is_wound or stores_energy(circuit, values)
-        return _Point(values, unknowns[:count], residual, float(residual @ residual), is_passive)
+        unknowns, (left, right) = equations.solve(values, s), equations.factor_changes(values)
+        right *= np.where(logarithmic, values, movable)[:, None]
+        changes = Changes(left[None], right[None], orders, powers)
+        (rows,) = linearise(unknowns.transpose(1, 2, 0)[None], equations.ports, changes, packed)
+        if guarded:
+            is_passive = _is_contractive(equations.scattering(unknowns))
+        else:
+            is_passive = not is_wound or stores_energy(circuit, values)
+        return _Point(values, rows[:-1], rows[-1], float(rows[-1] @ rows[-1]) + packed.floor, is_passive)
 
     def differentiate(point: _Point) -> Reals:
-        if not circuit.elements:
-            return np.zeros((0, len(point.residual)))
-        jacobian = objective.rows(equations.sensitivity(point.values, objective.s, point.unknowns))
-        jacobian *= np.where(logarithmic, point.values, movable)[:, None]
-        return jacobian if free is None else free @ jacobian
+        return point.jacobian if free is None else free @ point.jacobian
 
     def move(point: _Point, step: Reals) -> _Point:
         step = step if free is None else step @ free
         moved = np.where(logarithmic, point.values * np.exp(step), point.values + step * movable)
-        trial = at(np.copysign(np.clip(abs(moved), least, most), moved))
+        trial = at(np.copysign(np.minimum(np.maximum(abs(moved), least), most), moved))
         return trial if trial.is_passive or not point.is_passive else trial._replace(cost=np.inf)
 
     point, taken, curvature = minimise(

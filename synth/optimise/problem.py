@@ -18,7 +18,7 @@ from synth.circuit.topology import Topology
 from synth.errors import SynthError
 from synth.goal.dc import AtDc
 from synth.goal.goal import Errors, Goal
-from synth.goal.objective import Objective, noise_objective, objective, spread_points
+from synth.goal.objective import Objective, noise_objective, objective, spread_objective, spread_points
 from synth.goal.quality import noise
 from synth.goal.symmetry import asymmetry, mirror_of
 from synth.optimise.internal import Tapped
@@ -80,6 +80,9 @@ class Problem:
         """The least change in S that the goal can see."""
         return self.goal.finest / 10
 
+    def misses_in_rms(self, model: Model) -> bool:
+        return model.errors.rms > self.goal.tol
+
     def misses_by_noise(self, model: Model) -> bool:
         """Tell whether a model's rms error is too high, and is little more than the noise."""
         return self.goal.tol < model.errors.rms < AT_THE_NOISE * self.noise
@@ -91,8 +94,7 @@ class Problem:
 
     def objective(self, count: int, goal: Goal | None = None) -> Objective:
         """Return the goal, or a reweighted copy of it, as a sum of squares on about `count` well-spread points."""
-        goal = goal or self.goal
-        return objective(self.data, goal, spread_points(self.data, goal, count))
+        return spread_objective(goal or self.goal, self.data, count)
 
     def plain_objective(self, count: int) -> Objective:
         """Return the rms error alone, which a rough start follows better than it does curves in decibels."""

@@ -105,9 +105,29 @@ def test_a_resistance_that_rises_beside_a_flat_inductance_is_non_causal():
     assert not non_causal_band(default_goal(causal), causal)
 
 
+@pytest.mark.parametrize(
+    "branch",
+    [("(R+L)|C", 0.1, 47e-9, 2e-12), ("(R+L)|C|R", 0.01, 1e-6, 4e-12, 2e4), ("R+(L|(R+C))", 0.3, 40e-9, 300.0, 4e-13)],
+)
+def test_a_passive_coil_near_its_resonance_is_not_called_non_causal(branch):
+    hertz = np.geomspace(1e5, 1e9, 120)
+    data = Sweep(hertz, scattering(network(known.ONE, ("p1", "0", *branch)), hertz))
+    assert not non_causal_band(default_goal(data), data)
+
+
 @pytest.mark.parametrize("level", [1e-5, 3e-3])
 @pytest.mark.parametrize("name", [*PARTS, "WATCH_CRYSTAL", "SHUNT_RAIL"])
 def test_the_true_circuit_holds_every_curve_of_its_noisy_data(name, level):
     part = getattr(known, name)
     data = sweep(*part, level)
     assert default_goal(data).measure_circuit(part.circuit, data).curves[0].ratio <= 1
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_typical_excess_is_the_weighted_quantile_of_a_full_sort(seed):
+    rng, (_, curves) = np.random.default_rng(seed), curves_of(known.CHIP_COIL)
+    curve = curves["Re Z"].within(rng.random(len(curves["Re Z"].hertz)) < rng.uniform(0.1, 1))
+    curve = replace(curve, strict=curve.strict & False, may_be_outside=rng.choice([0, 0.02, 0.1]))
+    excess = curve.judged * rng.uniform(1, 2, len(curve.hertz)).round(rng.choice([1, 9]))
+    allowed = [level for level in excess if curve.share[excess > level].sum() <= curve.may_be_outside + 1e-12]
+    assert curve.ratio(excess) == min(allowed)

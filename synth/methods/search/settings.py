@@ -26,6 +26,7 @@ class SearchSettings:
     look_back: int = 8  # sizes over which progress is judged
     levelled: float = 0.9  # of the cost, after that many more elements
 
+    near: float = 1.5  # times the cost that may meet the goal: other circuits of that size are worth a try
     near_miss: float = 1.6  # the worst ratio that is worth a fit on more points
     unseen: float = 4.0  # a ratio that a model which may meet the goal only has between the working points
     most_reweightings: int = 30
