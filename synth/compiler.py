@@ -6,15 +6,17 @@ done to them as LLVM's assembly language, which llvmlite compiles in some hundre
 
 In a kernel, `span`, `blocks` and `when` take the place of `range` and `if`. A name that is bound inside one of them
 does not outlast it: what must is stored in an array. Indices are not checked. No operation is fused or reordered, so
-the results do not depend on the processor.
+the results do not depend on the processor. Where `may_compile` says no, the caller does the same work in numpy.
 """
 
 from __future__ import annotations
 
 import ctypes
 import struct
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, wraps
 from typing import Any
@@ -28,6 +30,7 @@ _BLOCK = np.dtype((np.void, 16 * _LANES))  # the real parts, then the imaginary 
 _CACHE_LINE = 64
 # Where numpy's C interface keeps the address of an array's data, of its shape and of its strides.
 _DATA, _SHAPE, _STRIDES = (object.__basicsize__ + offset for offset in (0, 16, 24))
+_is_wanted = ContextVar("is_wanted", default=True)
 
 
 @dataclass
@@ -279,19 +282,42 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def _check_layout() -> None:
-    """Refuse a numpy that keeps its arrays otherwise, as a kernel would then write to the wrong memory."""
+def may_compile() -> bool:
+    """Tell whether kernels are wanted here, and can be run."""
+    return _is_wanted.get() and _can_compile()
+
+
+@contextmanager
+def uncompiled() -> Iterator[None]:
+    """Work in numpy alone. A check then owes nothing to the kernels, and is over before they would be compiled."""
+    token = _is_wanted.set(False)
+    try:
+        yield
+    finally:
+        _is_wanted.reset(token)
+
+
+@cache
+def _can_compile() -> bool:
+    try:
+        import llvmlite.binding as llvm
+
+        llvm.check_jit_execution()  # some systems let no process make machine code
+    except (ImportError, OSError):
+        return False
+    return sys.implementation.name == "cpython" and _knows_layout()
+
+
+def _knows_layout() -> bool:
+    """Tell whether numpy keeps its arrays as `Array` reads them. If not, a kernel would write to the wrong memory."""
     probe = np.empty((3, 5))
     data, shape, strides = (ctypes.c_int64.from_address(id(probe) + own).value for own in (_DATA, _SHAPE, _STRIDES))
-    if data != probe.ctypes.data or [ctypes.c_int64.from_address(own).value for own in (shape, strides)] != [3, 40]:
-        raise RuntimeError(f"lumpsynth needs a 64-bit Python, and does not know the arrays of numpy {np.__version__}")
+    return data == probe.ctypes.data and [ctypes.c_int64.from_address(own).value for own in (shape, strides)] == [3, 40]
 
 
 def _assemble(lines: list[str], arguments: int) -> Any:
     import llvmlite.binding as llvm
 
-    _check_layout()
-    llvm.check_jit_execution()  # which names the cause, on a system that lets no process make machine code
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(

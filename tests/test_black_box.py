@@ -160,6 +160,22 @@ def test_random_one_way_models_near_the_limit(save):
             assert synth.check(save(fit)).passive == (wanted < 1)
 
 
+def test_a_gain_that_stays_within_parts_in_1e9_of_the_limit_for_decades(save):
+    """It peaks far above every pole, where rounding moves the crossings that should enclose it."""
+    values = {
+        "C1 n2 n1": 2.06e-12, "L2 ref n1": 3.13e-9, "R3 b n2": 212, "L4 a ref": 1.81e-10, "C5 n1 a": 1.92e-12,
+        "R6 ref n1": 327, "C7 n2 b": 1.18e-13, "C8 n1 ref": 2.44e-13, "Rq q a": 100, "Cq q ref": 1e-12,
+        "Ra a ref": 200, "Rb b ref": 200, "G1 n1 b ref b": -5.65e-5, "E1 q ref b n1": 1.25e-3, "F1 n2 ref E1": -1.25e-2,
+    }  # fmt: skip
+    rng, excesses = np.random.default_rng(0), []
+    for _ in range(6):
+        found = synth.check(save("\n".join(f"{line} {x * rng.uniform(0.97, 1.03)}" for line, x in values.items())))
+        gain = np.linalg.norm(found.circuit.scattering(np.geomspace(1e13, 1e17, 80)), 2, axis=(1, 2)).max()
+        excesses.append(gain - 1)
+        assert not found.passive or gain < 1 + 1.03e-9
+    assert np.count_nonzero(np.array(excesses) > 1.03e-9) > 1
+
+
 def test_gain_only_at_infinity(save):
     assert not synth.check(save(vector_fit((-GIGA, [[-0.5 * GIGA]]), constant=[[1 + 1e-7]]))).passive
     fit = vector_fit(BROAD)

@@ -1,13 +1,12 @@
 """A black box against data. The goal reads one triangle of S, so a model that may be one-way is read in both."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from synth.arrays import Complexes, Reals
 from synth.circuit.black_box import BlackBox
-from synth.circuit.graph import Circuit
-from synth.circuit.wiring import port_nodes
 from synth.goal.corridors import entry_name
 from synth.goal.dc import AtDc
 from synth.goal.goal import MOST_KEPT, Errors, Goal, default_goal
@@ -50,26 +49,21 @@ def read_box_spots(
     box: BlackBox, frequencies: Sequence[float], band: tuple[float, float], part: Part | None, data: Sweep | None
 ) -> tuple[Spot, ...]:
     """Return the figures of `read_spots`. Where those are entries of S, both directions are given."""
-    blank, names = Circuit(port_nodes(len(box.ports)), ()), _reverse_names(len(box.ports))
+    names, spots = _reverse_names(len(box.ports)), read_spots(box.scattering, frequencies, band, part, data)
+    if not any(figure.name in names for figure in spots[0].figures):
+        return spots
 
-    def read(hertz: float, model: Sweep, data: Sweep | None) -> Spot:
-        """The model's response is read as data is, beside a circuit that only holds its place."""
-        (spot,) = read_spots(blank, [hertz], band, part, data)
-        (own,) = read_spots(blank, [hertz], (0, np.inf), part, model)
-        pairs = zip(spot.figures, own.figures, strict=True)
-        return replace(spot, figures=tuple(replace(figure, model=solved.data) for figure, solved in pairs))
+    def read(turn: Callable[[Sweep], Sweep]) -> tuple[Spot, ...]:
+        def respond(hertz: Reals) -> Complexes:
+            return turn(Sweep(hertz, box.scattering(hertz))).s
 
-    spots = []
-    for hertz in frequencies:
-        model = Sweep(np.array([hertz]), box.scattering(hertz))
-        spot = read(hertz, model, data)
-        if any(figure.name in names for figure in spot.figures):
-            spot = read(hertz, _mirror(model), data and _mirror(data))
-            backward = read(hertz, _mirror(_reverse(model)), data and _mirror(_reverse(data))).figures
-            others = (replace(figure, name=names[figure.name]) for figure in backward if figure.name in names)
-            spot = replace(spot, figures=(*spot.figures, *others))
-        spots.append(spot)
-    return tuple(spots)
+        return read_spots(respond, frequencies, band, part, data and turn(data))
+
+    def join(forward: Spot, backward: Spot) -> Spot:
+        others = (replace(figure, name=names[figure.name]) for figure in backward.figures if figure.name in names)
+        return replace(forward, figures=(*forward.figures, *others))
+
+    return tuple(map(join, read(_mirror), read(lambda sweep: _mirror(_reverse(sweep)))))
 
 
 def _reverse(data: Sweep) -> Sweep:

@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, cast
 
@@ -21,6 +22,7 @@ from synth.circuit.box_safety import Unproved, box_health, box_passivity
 from synth.circuit.dc import DcHealth, dc_health
 from synth.circuit.graph import Circuit
 from synth.circuit.passivity import Passivity, passivity
+from synth.compiler import uncompiled
 from synth.errors import InputError, SynthError, within
 from synth.goal.diagnosis import complete_entries
 from synth.goal.goal import Errors, Goal, default_goal
@@ -137,7 +139,7 @@ class Check:
         """Return the figures that suit the part, such as L and Q, at each frequency: of the model, and of the data."""
         asked = as_frequencies(frequencies)
         check_spots(asked)
-        with single_threaded():
+        with single_threaded(), uncompiled():
             model = self.circuit
             if against := self._against:
                 data, part = against.data, against.goal.part
@@ -150,7 +152,7 @@ class Check:
                     part = default_goal(Sweep(hertz, scattering(model, hertz))).part
             if isinstance(model, BlackBox):
                 return read_box_spots(model, asked, band, part, data)
-            return read_spots(model, asked, band, part, data)
+            return read_spots(partial(scattering, model), asked, band, part, data)
 
     def to_html(self) -> str:
         """Return one self-contained page with the findings, and the curves of the model beside those of the data."""
@@ -210,6 +212,7 @@ class Check:
         return [*rows, ("Verdict", safety + ("; it does NOT match the data" if self._is_far else ""))]
 
 
+@uncompiled()
 def check(
     model: PathName | Circuit | Result,
     data: PathName | skrf.Network | None = None,

@@ -19,6 +19,7 @@ from synth.auditing.netlist import check_netlist
 from synth.auditing.stages import check_trail, origins
 from synth.auditing.structure import check_structures
 from synth.circuit.graph import Circuit
+from synth.compiler import uncompiled
 from synth.errors import InputError
 from synth.goal.diagnosis import complete_entries
 from synth.goal.goal import Goal, goal_of
@@ -108,6 +109,7 @@ class Audit:
         return [*rows, ("Verdict", verdict)]
 
 
+@uncompiled()
 def audit(
     result: PathName | Result,
     data: PathName | skrf.Network,

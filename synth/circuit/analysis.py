@@ -19,10 +19,12 @@ from synth.circuit.elimination import solve_ports
 from synth.circuit.graph import Circuit, Kind
 from synth.circuit.kinds import KINDS
 from synth.circuit.stamps import LINK_WEIGHT, stamps
+from synth.compiler import may_compile
 from synth.errors import SingularError
 from synth.sweep import Z0, laplace
 
-_DENSE_LIMIT = 130  # unknowns; above this a sparse factorisation for each frequency may be faster
+_DENSE_LIMIT = 70  # unknowns; above this a sparse factorisation for each frequency is faster than LAPACK's
+_COMPILED_LIMIT = 130  # and above this it may be faster than the kernel
 _BATCH_ENTRIES = 2_000_000
 _CACHED_ENTRIES = 20_000
 _WORTH_MODES = 6000  # unknowns times frequencies, from which an eigendecomposition repays its cost
@@ -90,7 +92,7 @@ class Equations:
 
         In memory the frequencies come last, as the compiled kernels need.
         """
-        if self.size > _DENSE_LIMIT:
+        if self.size > (_COMPILED_LIMIT if may_compile() else _DENSE_LIMIT):
             return _solve_sparse(self.sparse_pencil(values), s, self.ports)
         pencil = self.pencil(values)
         unknowns = solve_ports(pencil[None], powers_of(s), self.ports)[0].transpose(2, 0, 1)
@@ -300,7 +302,7 @@ def _cayley_transform(s: Complexes, name: str) -> Complexes:
 
 
 def _to_laplace(hertz: ArrayLike) -> Complexes:
-    return laplace(np.atleast_1d(np.asarray(hertz, float)))
+    return laplace(np.asarray(hertz, float).ravel())
 
 
 def _solve_sparse(matrix: Any, s: Complexes, ports: Indices) -> Complexes:

@@ -4,10 +4,14 @@ Each frequency has its own pivots, so the accuracy is that of LAPACK. The matric
 where it has nothing to eliminate at any frequency of a block.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from synth.arrays import Complexes, Indices, Reals
-from synth.compiler import Array, Value, blocks, kernel, scratch, span, when
+from synth.arrays import Complexes, Flags, Indices, Reals
+from synth.compiler import Array, Value, blocks, kernel, may_compile, scratch, span, when
+
+_BATCH_ENTRIES = 2_000_000
 
 
 def solve_ports(matrices: Reals, powers: Complexes, ports: Indices) -> Complexes:
@@ -18,9 +22,30 @@ def solve_ports(matrices: Reals, powers: Complexes, ports: Indices) -> Complexes
     """
     circuits, terms, size, _ = matrices.shape
     unknowns = np.zeros((circuits, size + 1, len(ports), powers.shape[1]), complex)
-    assert terms == len(powers) and powers.flags.c_contiguous
-    _solve(matrices, powers, ports, unknowns, scratch(size, size + len(ports)))
+    if (terms, size) != (len(powers), matrices.shape[3]) or min(ports.tolist()) < 0:  # as the kernel checks nothing
+        raise ValueError("the matrices, the powers and the ports do not belong together")
+    if may_compile():
+        _solve(matrices, np.ascontiguousarray(powers, complex), ports, unknowns, scratch(size, size + len(ports)))
+    else:
+        _solve_by_lapack(matrices, powers, ports, unknowns)
     return unknowns
+
+
+def _solve_by_lapack(matrices: Reals, powers: Complexes, ports: Indices, unknowns: Complexes) -> None:
+    size = matrices.shape[2]
+    drive, batch = np.arange(size)[:, None] == ports, 1 + _BATCH_ENTRIES // (1 + size**2)
+    for terms, own in zip(matrices, unknowns[:, :-1].transpose(0, 3, 1, 2), strict=True):
+        for k in range(0, len(own), batch):
+            own[k : k + batch] = _solve_each(np.tensordot(powers[:, k : k + batch].T, terms, 1), drive)
+
+
+def _solve_each(matrices: Complexes, drive: Flags) -> Complexes:
+    """numpy refuses a whole stack for one singular matrix, which should spoil only its own unknowns."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.solve(matrices, drive)
+    if len(matrices) == 1:
+        return np.full((1, *drive.shape), np.nan, complex)
+    return np.concatenate([_solve_each(half, drive) for half in np.array_split(matrices, 2)])
 
 
 @kernel

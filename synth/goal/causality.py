@@ -1,8 +1,8 @@
 """Whether any passive two-terminal part could have the data's resistance together with its reactance.
 
 The two are tied by the Kramers-Kronig relations. Below its first resonance, a passive impedance is a sum with positive
-weights of a few kinds of smooth term, so non-negative least squares over a fine grid of them finds about the closest
-that any circuit can come there, however large it is.
+weights of a few kinds of smooth term and of narrow bumps in the resistance, so non-negative least squares over a fine
+grid of them finds about the closest that any circuit can come there, however large it is.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from synth.arrays import Complexes, Reals
 from synth.goal.curves import Curve
 from synth.goal.goal import Goal
-from synth.goal.parts import reactance_turns
+from synth.goal.parts import is_one_branch, reactance_turns
 from synth.goal.quality import reciprocal
 from synth.sweep import Sweep
 
@@ -29,6 +29,8 @@ def non_causal_band(goal: Goal, data: Sweep) -> tuple[float, float] | None:
     curves = {curve.name: curve for curve in goal.curves}
     if not (goal.part and goal.part.connection and curves.keys() >= {"|Z|", "Re Z"}):
         return None
+    if goal.part.connection == "shunt" and not is_one_branch(data, "shunt"):
+        return None  # Z is then read from a transfer between two places, which need not be a passive impedance
     z, size, loss = goal.part.terminals.value(reciprocal(data)), curves["|Z|"], curves["Re Z"]
     turns = reactance_turns(goal.part.terminals, data)
     points = np.flatnonzero(
@@ -38,7 +40,8 @@ def non_causal_band(goal: Goal, data: Sweep) -> tuple[float, float] | None:
         return None
     points = points[np.unique(np.geomspace(1, len(points), _MOST_POINTS).round().astype(int)) - 1]
     s, z = data.laplace[points], z[points]
-    terms = np.hstack([_terms(s), _sharp_tanks(s, abs(data.laplace[turns[0] if len(turns) else -1]))])
+    top = abs(data.laplace[turns[0] if len(turns) else -1])
+    terms = np.hstack([_terms(s), _sharp_tanks(s, top), _bumps(s.imag)])
     # To first order, each curve holds the part of Z along one direction.
     held = [curves[name] for name in _HELD if name in curves]
     slopes = np.concatenate([curve.reading.slope(z, s.imag) / _widest(curve)[points] for curve in held])
@@ -75,3 +78,18 @@ def _sharp_tanks(s: Complexes, top: float) -> Complexes:
     """Return lossless tanks (F, terms) below the band and above `top`. They bend the reactance and add no loss."""
     x = s[:, None] / np.concatenate([abs(s[0]) / _BEYOND, top * _BEYOND])
     return 1 / (x + 1 / x)
+
+
+def _bumps(omega: Reals) -> Complexes:
+    """Return impedances (F, terms) whose resistance is a triangle, each with the reactance that belongs to it.
+
+    They follow a loss that sets in more sharply than any few elements allow, as radiation does. The corners lie at the
+    data's points, and go on beyond either end.
+    """
+    from scipy.special import xlogy
+
+    corners = np.concatenate([omega[0] / _BEYOND[::-1], omega, omega[-1] * _BEYOND])
+    below, above = corners - omega[:, None], corners + omega[:, None]
+    # The resistance is a sum of ramps, one from each corner on, and this is the Kramers-Kronig integral of a ramp.
+    ramps = (xlogy(below, abs(below) / omega[:, None]) - xlogy(above, above / omega[:, None])) / np.pi
+    return np.eye(len(omega), len(corners) - 2, len(_BEYOND) - 1) + 1j * np.diff(np.diff(ramps) / np.diff(corners))

@@ -1,14 +1,12 @@
 """The figures of a part at frequencies of the user's choice, as the markers of an analyser give them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from synth.arrays import Complexes, Reals
-from synth.circuit.analysis import scattering
-from synth.circuit.graph import Circuit
 from synth.errors import InputError
 from synth.goal.figures import Figure
 from synth.goal.parts import Part
@@ -46,12 +44,17 @@ def check_spots(frequencies: Sequence[float]) -> None:
 
 
 def read_spots(
-    circuit: Circuit, frequencies: Sequence[float], band: tuple[float, float], part: Part | None, data: Sweep | None
+    respond: Callable[[Reals], Complexes],
+    frequencies: Sequence[float],
+    band: tuple[float, float],
+    part: Part | None,
+    data: Sweep | None,
 ) -> tuple[Spot, ...]:
-    """Solve the circuit at each frequency, and read the figures that suit the part from it and from the data."""
+    """Read the figures that suit the part at each frequency: from the S that `respond` gives, and from the data."""
     check_spots(frequencies)
-    readings = [_read_trace(trace) for trace in leading_traces(part or Part("network"), len(circuit.ports))]
-    return tuple(_read_spot(circuit, hertz, band, readings, data) for hertz in frequencies)
+    models = [Sweep(point, respond(point)) for point in np.array(frequencies, float)[:, None]]
+    readings = [_read_trace(trace) for trace in leading_traces(part or Part("network"), models[0].ports)]
+    return tuple(_read_spot(model, band, readings, data) for model in models)
 
 
 def _read_trace(trace: Trace) -> Reading:
@@ -67,11 +70,8 @@ def _read_trace(trace: Trace) -> Reading:
     return replace(reading, read=read)
 
 
-def _read_spot(
-    circuit: Circuit, hertz: float, band: tuple[float, float], readings: Sequence[Reading], data: Sweep | None
-) -> Spot:
-    point = np.array([hertz])
-    model, is_inside = Sweep(point, scattering(circuit, point)), bool(is_in_band(point, *band)[0])
+def _read_spot(model: Sweep, band: tuple[float, float], readings: Sequence[Reading], data: Sweep | None) -> Spot:
+    hertz, is_inside = float(model.hertz[0]), bool(is_in_band(model.hertz, *band)[0])
     near = _find_neighbours(data, hertz) if data is not None and is_inside else None
     with np.errstate(all="ignore"):
         figures = tuple(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -100,7 +101,7 @@ class Handover(ABC):
         check_spots(hertz)
         band = float(own.hertz[0]), float(own.hertz[-1])
         with single_threaded():
-            return read_spots(own.circuit, hertz, band, self._find_part(), self._find_data(hertz))
+            return read_spots(partial(scattering, own.circuit), hertz, band, self._find_part(), self._find_data(hertz))
 
     @abstractmethod
     def _subcircuit(self) -> Subcircuit: ...

@@ -22,6 +22,7 @@ from synth.circuit.black_box import BlackBox
 from synth.circuit.box_safety import find_poles
 from synth.circuit.graph import GROUND, Circuit, Kind
 from synth.circuit.windows import REACH, windows
+from synth.compiler import uncompiled
 from synth.errors import InputError, SynthError
 from synth.io.spice_library import is_encrypted
 from synth.io.spice_reader import Netlist, parse_part
@@ -76,6 +77,7 @@ def read_head(path: Path) -> str:
         return ""
 
 
+@uncompiled()  # so that a fit, a check and an audit all see the same data
 def sweep_netlist(
     path: PathName, subckt: str | None, band: tuple[float, float] | None, added: Sequence[float] = ()
 ) -> Swept:

@@ -1,4 +1,4 @@
-"""From a circuit's unknowns to its weighted residuals and their Jacobian, in one compiled pass.
+"""From a circuit's unknowns to its weighted residuals and their Jacobian, in one pass.
 
 The matrix of a circuit is symmetric, so each value changes S by  s^order (a b' + b a'),  where a and b are sums of the
 unknowns, such as the voltage across the element and the current through it.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Complexes, Indices, Reals
-from synth.compiler import Array, Block, Value, blocks, kernel, scratch, span, when
+from synth.compiler import Array, Block, Value, blocks, kernel, may_compile, scratch, span, when
 from synth.optimise.packed import PackedObjective
 
 
@@ -33,17 +33,40 @@ def linearise(unknowns: Complexes, ports: Indices, changes: Changes, packed: Pac
 
     The `unknowns` are those of `solve_ports`, and may go on to more frequencies than the objective has.
     """
-    (circuits, values, size), (count, entries, points) = changes.left.shape, packed.gradients.shape
-    assert changes.right.shape == changes.left.shape and changes.orders.shape == (circuits, values)
-    assert unknowns.shape[:3] == (circuits, size + 1, len(ports))
-    assert len(ports) == packed.ports and unknowns.shape[3] >= points == changes.powers.shape[1]
+    _check_shapes(unknowns, ports, changes, packed)
+    if not may_compile():
+        return _linearise_in_numpy(unknowns, ports, changes, packed)
+    (circuits, values, _), (count, entries, points) = changes.left.shape, packed.gradients.shape
     rows = np.empty((circuits, values + 1, points * (2 * entries + count)))
     plain = rows[..., : 2 * points * entries].view(complex).reshape(circuits, values + 1, entries, points)
     extra = rows[..., 2 * points * entries :].reshape(circuits, values + 1, count, points)
     objective = *packed.entries, packed.target, packed.weights, packed.gradients
-    assert all(own.flags.c_contiguous for own in (unknowns, changes.powers, *objective[2:]))
     _linearise(unknowns, ports, *changes, *objective, plain, extra, scratch(3, entries + 1))
     return rows
+
+
+def _check_shapes(unknowns: Complexes, ports: Indices, changes: Changes, packed: PackedObjective) -> None:
+    """Refuse arrays that would take the kernel out of bounds. Those by frequency must be contiguous too."""
+    (circuits, values, size), (entries, points) = changes.left.shape, packed.target.shape
+    by_frequency = unknowns, changes.powers, packed.target, packed.weights, packed.gradients
+    if not (
+        (changes.right.shape, changes.orders.shape) == (changes.left.shape, (circuits, values))
+        and unknowns.shape[:3] == (circuits, size + 1, len(ports))
+        and unknowns.shape[3] >= points == changes.powers.shape[1]
+        and packed.weights.shape == packed.gradients.shape[1:] == (entries, points)
+        and len(ports) == packed.ports
+        and all(own.flags.c_contiguous for own in by_frequency)
+    ):
+        raise ValueError("the unknowns, the changes and the objective do not belong together")
+
+
+def _linearise_in_numpy(unknowns: Complexes, ports: Indices, changes: Changes, packed: PackedObjective) -> Reals:
+    (rows, columns), found = packed.entries, []
+    for waves, left, right, orders in zip(unknowns[..., : packed.target.shape[1]], *changes[:3], strict=True):
+        a, b = (combine(shares, np.ascontiguousarray(waves[:-1])) for shares in (left, right))
+        error = 2 * (waves[ports[rows], columns] - packed.target)
+        found.append(packed.rows(np.concatenate([packed.products(a, b * changes.powers[orders, None]), [error]])))
+    return np.array(found)
 
 
 @kernel
