@@ -10,6 +10,7 @@ import numpy as np
 
 from synth.arrays import Complexes, Reals
 from synth.circuit.analysis import scattering
+from synth.circuit.box_safety import Unproved
 from synth.circuit.graph import Circuit
 from synth.circuit.passivity import Passivity
 from synth.goal.component import Component
@@ -248,7 +249,8 @@ def make_gain_chart(both: Comparison, passivity: Passivity) -> Chart:
     ]
     limits = (0.99, 1.002) if all(abs(trace.y - 1).max() < 1e-3 for trace in traces) else None
     chart = Chart("Largest singular value of S", traces, is_log_x=True, limits=limits, band=(band[0], band[-1]))
-    return chart if passivity.passive else replace(chart, remark="Not passive", is_missed=True)
+    remark = "Not proved passive" if isinstance(passivity, Unproved) else "Not passive"
+    return chart if passivity.passive else replace(chart, remark=remark, is_missed=True)
 
 
 def make_trade_off_chart(models: Sequence[tuple[int, float]], goal: float) -> Chart:

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import mpmath
 import numpy as np
 import pytest
@@ -6,9 +8,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from synth.circuit.analysis import Equations, numbers, powers_of, scattering
 from synth.circuit.elimination import solve_ports
+from synth.compiler import uncompiled
 from synth.sweep import laplace
 
 HERTZ = np.append(0, np.geomspace(1e3, 1e11, 18))
+
+
+@pytest.fixture(params=[nullcontext, uncompiled], autouse=True)
+def solver(request):
+    with request.param():
+        yield
 
 
 def matrices_of(model, s):
@@ -61,6 +70,26 @@ def test_a_frequency_does_not_depend_on_its_neighbours():
     model, s = random_circuit(np.random.default_rng(0), 3, 6, 12, coupled=3), laplace(HERTZ)
     equations, values = Equations.of(model), numbers(model)
     assert_array_equal(equations.solve(values, s), [equations.solve(values, own[None])[0] for own in s])
+
+
+@pytest.mark.parametrize("points", [0, 1, 7, 8, 9])
+def test_arrays_may_lie_in_memory_in_any_way(points):
+    rng = np.random.default_rng(points)
+    matrices, ports = rng.normal(size=(3, 3, 2)).T, np.array([2, 9, 0])[::-2]
+    wanted = np.linalg.inv(1.5 * matrices[0] + 2 * matrices[1])[:, ports, None]
+    found = solve_ports(np.broadcast_to(matrices, (2, 2, 3, 3)), np.broadcast_to([[1.5], [2]], (2, points)), ports)
+    assert_allclose(found[:, :-1], np.broadcast_to(wanted, (2, 3, 2, points)))
+
+
+@pytest.mark.parametrize(("shape", "port"), [((1, 3, 2, 2), 0), ((1, 2, 3, 2), 0), ((1, 2, 2, 2), -1)])
+def test_arrays_that_do_not_belong_together_are_refused(shape, port):
+    with pytest.raises(ValueError, match="belong together"):
+        solve_ports(np.ones(shape), np.ones((2, 9), complex), np.array([port]))
+
+
+def test_frequencies_may_come_as_a_column():
+    model = circuit("a b", L1=("a b", 1e-9))
+    assert_array_equal(scattering(model, HERTZ[:, None]), scattering(model, HERTZ))
 
 
 def test_a_singular_point_spoils_no_other():

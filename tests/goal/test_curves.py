@@ -115,6 +115,22 @@ def test_a_passive_coil_near_its_resonance_is_not_called_non_causal(branch):
     assert not non_causal_band(default_goal(data), data)
 
 
+def test_a_loss_that_sets_in_sharply_is_not_called_non_causal():
+    hertz = np.linspace(2e7, 1e9, 200)
+    root = np.sqrt(1 + (3e8 / (1e-3 + 1j * hertz)) ** 2)  # as of a waveguide, which takes no power below its cutoff
+    z = 20 * root + 1 / (2j * np.pi * hertz * 5e-13)
+    data = Sweep(hertz, ((z - 50) / (z + 50))[:, None, None])
+    assert not non_causal_band(default_goal(data), data)
+
+
+def test_a_passive_tee_that_is_read_as_a_shunt_is_not_called_non_causal():
+    hertz = np.geomspace(1e4, 1e9, 100)
+    tee = network(known.TWO, ("p1", "m", "R+L", 3e-3, 7e-10), ("m", "p2", "R+L", 5e-3, 6e-10), ("m", "0", "C", 2e-10))
+    data = Sweep(hertz, scattering(tee, hertz))
+    assert default_goal(data).part.connection == "shunt"
+    assert not non_causal_band(default_goal(data), data)
+
+
 @pytest.mark.parametrize("level", [1e-5, 3e-3])
 @pytest.mark.parametrize("name", [*PARTS, "WATCH_CRYSTAL", "SHUNT_RAIL"])
 def test_the_true_circuit_holds_every_curve_of_its_noisy_data(name, level):
