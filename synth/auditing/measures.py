@@ -1,5 +1,6 @@
 """What a result claims about a finished circuit, measured again on the data."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from synth.circuit.dc import dc_health
 from synth.circuit.graph import Circuit
 from synth.circuit.passivity import Passivity, passivity
 from synth.goal.dc import AtDc, DcPath
-from synth.goal.figures import component_figures, figures
+from synth.goal.figures import Figure, component_figures, figures
 from synth.goal.goal import Errors, Goal
 from synth.optimise.uncertainty import UNDETERMINED, uncertainties
 from synth.options import Options
@@ -28,7 +29,7 @@ _RELATIVE = 1e-8  # between two measurements, on different platforms
 _ESTIMATE = 1e-3
 _SOLVABLE_OHMS = (1e-7, 1e9)
 _IN_S = 1e-11
-_HIGH_Q = 100  # by how much the error in L, C, Q or ESR may magnify one in S
+_HIGH_Q = 100  # by how much the error in L, C, Q or ESR may magnify one in S, if the part does not show more
 _NEGLIGIBLE = 1e-7  # in S, for each port
 _SHARE_OF_GOAL = 0.01  # that rounding in the solver may reach
 
@@ -54,7 +55,8 @@ def check_outcome(
     )
     rounding = _IN_S + 10 * min(miss, allowed)
     stated = errors if goal.part else to_first_order(errors, goal, s)
-    yield from _check_errors(f"{prefix}errors", model.errors, stated, rounding)
+    nudged = [Goal(goal.tol, component=goal.component).measure(own, data) for own in _nudge(s)]
+    yield from _check_errors(f"{prefix}errors", model.errors, stated, rounding, [errors, *nudged])
     findings, worst = check_curves(f"{prefix}errors.curves", model.errors.curves, goal, data, s, rounding)
     yield from (*findings, *_check_paths(f"{prefix}errors.dc", model.errors.dc, errors.dc))
     worst = max(worst, *goal.ratios(errors if model.met else stated))
@@ -73,12 +75,11 @@ def check_readings(record: Record, data: Sweep, goal: Goal) -> Iterator[Finding]
     """Check the figures of the part, and the uncertainties, where the result has them."""
     if record.figures:
         s = scattering(record.circuit, data.hertz)
-        true = (
-            figures(goal, data, s)
-            if goal.part
-            else tuple(component_figures(goal.component, s) if goal.component else ())
-        )
-        yield from differences("figures", record.figures, true, "it measures", 10 * _RELATIVE) or [
+        true, *nudged = (_read_figures(goal, data, own) for own in (s, *_nudge(s)))
+        for k, (claim, *readings) in enumerate(zip(record.figures, true, *nudged, strict=False)):
+            if abs(claim.model - true[k].model) <= _measure_spread([own.model for own in readings]):
+                true[k] = replace(true[k], model=claim.model)
+        yield from differences("figures", record.figures, tuple(true), "it measures", 10 * _RELATIVE) or [
             Finding("figures", True, "are those of the data and of the circuit")
         ]
     if record.judged:
@@ -96,6 +97,22 @@ def check_readings(record: Record, data: Sweep, goal: Goal) -> Iterator[Finding]
         ]
 
 
+def _read_figures(goal: Goal, data: Sweep, s: Complexes) -> list[Figure]:
+    if goal.part:
+        return list(figures(goal, data, s))
+    return list(component_figures(goal.component, s)) if goal.component else []
+
+
+def _nudge(s: Complexes) -> list[Complexes]:
+    """Return S as other solvers may round it. A milliohm beside a megohm magnifies that past any fixed margin."""
+    return [s + step * (1 + np.eye(s.shape[1])) for step in (_IN_S, 1j * _IN_S)]
+
+
+def _measure_spread(readings: Sequence[float | None]) -> float:
+    finite = [x for x in readings if x is not None and math.isfinite(x)]
+    return max(finite) - min(finite) if finite else 0.0
+
+
 def _measure_solver_error(circuit: Circuit, s: Complexes, data: Sweep) -> float:
     """Check S at the ends and middle of the band, and where the fit is worst, driving all ports in unrelated phases."""
     points = {0, len(data) // 2, len(data) - 1, int(abs(s - data.s).max(axis=(1, 2)).argmax())}
@@ -104,13 +121,16 @@ def _measure_solver_error(circuit: Circuit, s: Complexes, data: Sweep) -> float:
     return float(np.abs(misses).max())
 
 
-def _check_errors(place: str, claim: Errors, true: Errors, rounding: float) -> Iterator[Finding]:
+def _check_errors(
+    place: str, claim: Errors, true: Errors, rounding: float, nudged: Sequence[Errors]
+) -> Iterator[Finding]:
     for key, factor in (
         {"rms": 1, "peak": 1} | dict.fromkeys(("value", "loss", "resonance", "resistance"), _HIGH_Q)
     ).items():
         pair = getattr(claim, key), getattr(true, key)
         if pair != (None, None):
-            yield compared(f"{place}.{key}", *pair, "it measures", rel=_RELATIVE, margin=factor * rounding)
+            margin = max(factor * rounding, _measure_spread([getattr(own, key) for own in nudged]))
+            yield compared(f"{place}.{key}", *pair, "it measures", rel=_RELATIVE, margin=margin)
 
 
 def _check_paths(place: str, claims: Sequence[DcPath], paths: Sequence[DcPath]) -> list[Finding]:

@@ -7,7 +7,7 @@ grid of them finds about the closest that any circuit can come there, however la
 
 import numpy as np
 
-from synth.arrays import Complexes, Reals
+from synth.arrays import Complexes, Flags, Reals
 from synth.goal.curves import Curve
 from synth.goal.goal import Goal
 from synth.goal.parts import is_one_branch, reactance_turns
@@ -24,8 +24,6 @@ _BEYOND = 1 + np.geomspace(0.003, 10, 24)  # the places of lossless resonances, 
 
 def non_causal_band(goal: Goal, data: Sweep) -> tuple[float, float] | None:
     """Return the band in which no passive part can follow the curves of Z, if there is one."""
-    from scipy.optimize import nnls
-
     curves = {curve.name: curve for curve in goal.curves}
     if not (goal.part and goal.part.connection and curves.keys() >= {"|Z|", "Re Z"}):
         return None
@@ -41,13 +39,27 @@ def non_causal_band(goal: Goal, data: Sweep) -> tuple[float, float] | None:
     points = points[np.unique(np.geomspace(1, len(points), _MOST_POINTS).round().astype(int)) - 1]
     s, z = data.laplace[points], z[points]
     top = abs(data.laplace[turns[0] if len(turns) else -1])
-    terms = np.hstack([_terms(s), _sharp_tanks(s, top), _bumps(s.imag)])
+    smooth = np.hstack([_terms(s), _sharp_tanks(s, top)])
     # To first order, each curve holds the part of Z along one direction.
     held = [curves[name] for name in _HELD if name in curves]
     slopes = np.concatenate([curve.reading.slope(z, s.imag) / _widest(curve)[points] for curve in held])
     is_judged, places = slopes != 0, np.tile(np.arange(len(points)), len(held))
     slopes, places = slopes[is_judged], places[is_judged]
-    rows, target = (slopes[:, None] * terms[places]).real, (slopes * z[places]).real
+    for terms in smooth, np.hstack([smooth, _bumps(s.imag)]):  # the first is far quicker, and mostly enough
+        try:
+            is_outside = _find_misses((slopes[:, None] * terms[places]).real, (slopes * z[places]).real)
+        except RuntimeError:  # a fit that does not converge shows nothing
+            return None
+        if not is_outside.any():
+            return None
+    outside = data.hertz[points[places[is_outside]]]
+    return float(outside.min()), float(outside.max())
+
+
+def _find_misses(rows: Reals, target: Reals) -> Flags:
+    """Tell where the best sum of the columns with positive weights is off by over 1. A few such places are none."""
+    from scipy.optimize import nnls
+
     emphasis = np.ones(len(target))
     for _ in range(_ROUNDS):
         columns = rows * emphasis[:, None]
@@ -55,10 +67,9 @@ def non_causal_band(goal: Goal, data: Sweep) -> tuple[float, float] | None:
         sizes, _ = nnls(columns / lengths, target * emphasis, maxiter=100 * len(lengths))
         excess = abs(rows @ (sizes / lengths) - target)
         if np.mean(excess > 1) < 0.02:
-            return None
+            return np.zeros(len(target), bool)
         emphasis *= np.clip(excess, 1, 2)
-    outside = data.hertz[points[places[excess > 1]]]
-    return float(outside.min()), float(outside.max())
+    return excess > 1
 
 
 def _widest(curve: Curve) -> Reals:
