@@ -22,6 +22,7 @@ from synth.circuit.analysis import scattering
 from synth.circuit.dc import dc_edges, spanning_forest
 from synth.circuit.graph import GROUND, Circuit, Kind
 from synth.circuit.wiring import find_leaders
+from synth.compiler import uncompiled
 from synth.goal.quality import FEWEST_FOR_NOISE, doubt, median, reciprocal
 from synth.goal.readings import LEAK
 from synth.sweep import Z0, Sweep
@@ -85,7 +86,9 @@ class AtDc:
 
     @classmethod
     def of_circuit(cls, circuit: Circuit) -> AtDc:
-        ohms = cls.of_response(scattering(circuit, [0.0])[0], can_be_negative=bool(circuit.negative)).ohms
+        with uncompiled():  # the last digits of a large resistance are the solver's, and the audit must find the same
+            s = scattering(circuit, [0.0])[0]
+        ohms = cls.of_response(s, can_be_negative=bool(circuit.negative)).ohms
         if circuit.of_kind(Kind.T):
             return cls(ohms, False)
         pins = (GROUND, *circuit.ports)
