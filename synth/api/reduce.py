@@ -16,6 +16,7 @@ from synth.circuit.analysis import scattering
 from synth.circuit.dc import mend_for_dc
 from synth.circuit.graph import GROUND, Circuit, Kind
 from synth.circuit.passivity import Passivity, passivity
+from synth.compiler import uncompiled
 from synth.errors import InputError, SynthError
 from synth.goal.goal import Goal, default_goal
 from synth.goal.parts import Part
@@ -206,7 +207,8 @@ def reduce(
     else:
         raise InputError(f"the netlist must be a path or a Circuit, not {type(netlist).__name__}")
     try:
-        with np.errstate(over="raise", invalid="raise"), threadpool_limits(1):  # small solves are faster so
+        # A kernel would overflow unseen, and small solves are faster on one thread.
+        with np.errstate(over="raise", invalid="raise"), uncompiled(), threadpool_limits(1):
             found = _reduce_circuit(circuit, top, delta, tol)
     except SynthError as error:
         raise InputError(f"{name}: {error}") from None
