@@ -25,7 +25,8 @@ def test_a_forward_only_measurement_gives_the_part(truth, words, floor):
     assert result.met and words in result.notes[-1] and not result.warnings
     assert sorted_values(result.circuit) == close_to(sorted_values(truth), 0.01)
     assert result.rms == close_to(np.sqrt(np.mean(abs(result.network().s - data.s)[:, :, 0] ** 2)), 1e-6)
-    assert synth.audit(result, data).ok and synth.check(result, data).rms == close_to(result.rms, 1e-6)
+    assert synth.audit(result, data).ok
+    assert synth.check(result, data).rms == pytest.approx(result.rms, 1e-6, 1e-14)  # a check has a solver of its own
 
 
 def test_the_rational_method_leaves_an_unmeasured_entry_free():
