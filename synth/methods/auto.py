@@ -55,8 +55,8 @@ def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model
         return
     if may_be_rational and (not is_large or poles <= few_poles):
         yield from remember(fit_rational(problem))
-    # A Cauer term is no smaller than a mode, and terms are found one at a time, which takes too long for many.
-    modes = min((model.trail[0].counts["modes"] for model in found if model.method == "rational"), default=0)
+    # A Cauer term is seldom smaller than a mode, and terms are found one at a time, which takes too long for many.
+    modes = min((_count_modes(model) for model in found if model.method == "rational"), default=0)
     if modes > _CAUER_MODES * problem.effort:
         return
     for method in (fit_cauer, fit_modified_t) if _is_band_pass(problem) else (fit_cauer,):
@@ -108,6 +108,12 @@ def prefer_plain(models: Sequence[Model], problem: Problem) -> list[Model]:
     plain = plain or [model for model in met if not model.circuit.negative]
     smallest = min((model.circuit.size for model in plain), default=float("inf"))
     return [m for m in models if not m.met or m in plain or _PLAIN_WORTH * m.circuit.size < smallest]
+
+
+def _count_modes(rational: Model) -> int:
+    """Return how many modes the goal takes. If it was missed, that is at least as many as were fitted."""
+    counts = rational.trail[0].counts
+    return counts["modes"] if rational.met else counts["poles"] * len(rational.circuit.ports) // 2
 
 
 def _is_band_pass(problem: Problem) -> bool:

@@ -125,9 +125,10 @@ class _Pruner:
             fitter.reweight(fitter.weighted.reweighted(s, problem.data, errors))
             fit = refine_modes(self.start(fit.modes), _STEPS[1])
         fitter.reweight(last.weighted)
-        for _ in range(3 if max(trial.ratios) > _REACH[0] else 1):  # so wide a miss is a weak peak that was lost
-            fitter.reweight(fitter.weighted.reweighted(s, problem.data, errors))
-        trials[-1] = last._replace(fit=self.start(last.fit.modes), weighted=fitter.weighted)
+        if max(last.ratios) <= 1:  # or else the weight would go to what no model can follow
+            for _ in range(3 if max(trial.ratios) > _REACH[0] else 1):  # so wide a miss is a weak peak that was lost
+                fitter.reweight(fitter.weighted.reweighted(s, problem.data, errors))
+            trials[-1] = last._replace(fit=self.start(last.fit.modes), weighted=fitter.weighted)
         return False
 
 
@@ -167,12 +168,12 @@ def _cut(fit: ModeFit, allowance: float) -> tuple[Modes, float]:
     first = np.sort(np.unique(forced, return_index=True)[1])  # a tie may be listed again with its mode
     forced, change, owner = forced[first], change[first], np.repeat(np.arange(len(cheap)), sizes[cheap])[first]
     factor = np.linalg.cholesky(covariance[np.ix_(forced, forced)] + np.diag(1e-9 * covariance[forced, forced]))
-    prices = np.bincount(owner, solve_triangular(factor, change, lower=True) ** 2, len(cheap))
+    joint = np.bincount(owner, solve_triangular(factor, change, lower=True) ** 2, len(cheap))
     savings, order = np.bincount(owner, minlength=len(cheap)), np.unique(owner)
-    order = order[np.argsort(prices[order] / savings[order])]
-    is_taken = (np.cumsum(prices[order]) <= allowance) & (2 * np.cumsum(savings[order]) <= fit.modes.size)
+    order = order[np.argsort(joint[order] / savings[order])]
+    is_taken = (np.cumsum(joint[order]) <= allowance) & (2 * np.cumsum(savings[order]) <= fit.modes.size)
     order = order[: max(np.count_nonzero(is_taken), 1)]
-    return fit.modes.without(np.concatenate([parts[k] for k in cheap[order]])), float(prices[order].sum())
+    return fit.modes.without(np.concatenate([parts[k] for k in cheap[order]])), float(joint[order].sum())
 
 
 def _list_parts(modes: Modes) -> tuple[list[Indices], list[Reals]]:

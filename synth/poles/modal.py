@@ -181,7 +181,7 @@ class Modes:
         for entry, (i, j) in enumerate(zip(*np.triu_indices(self.ports), strict=True)):
             k = np.flatnonzero(touches[:, i] & touches[:, j])
             product, ends = v[k, i] * v[k, j], [(i, 2 * v[k, i])] if i == j else [(i, v[k, j]), (j, v[k, i])]
-            columns = [POLE, STRENGTH, *(SHAPE + port for port, _ in ends)]
+            columns = np.array([POLE, STRENGTH, *(SHAPE + port for port, _ in ends)])
             factor = np.concatenate([c[k] * product, product, *(c[k] * other for _, other in ends)])
             place = np.append(self.places[k][:, columns].T, self.places.size + entry)
             own = np.arange(len(k))

@@ -76,8 +76,8 @@ def cut_gain(
 
     The work ends once that is within the factor `near_enough` of the least, or must exceed `give_up_above`.
     """
-    planes, bounds, y = np.zeros((0, size)), np.zeros(0), np.zeros(size)
-    found = []
+    y: Reals = np.zeros(size)
+    planes, bounds, found = np.zeros((0, size)), np.zeros(0), []
     for _ in range(_ROUNDS):
         model, lower = family.at(y, 1)
         peaks, gain = _find_peaks(model, omega, 1 - margin / 2)
