@@ -27,7 +27,7 @@ _DAMPING = 0.01  # at first, and for the prices of removal
 _DAMPING_FOR_PASSIVITY = 0.1
 _NEAR_ENOUGH = 1.003  # in cost: the scaling that ends enforcement takes no care of the resistances at DC
 _TRIES = 6  # dampings for one step
-_STALL = 0.03  # of the cost
+_STALL = 0.02  # of the cost
 _ROUNDING = 1e-12  # of each entry on the diagonal of J J'
 
 

@@ -24,13 +24,15 @@ from synth.poles.balanced import Balanced
 from synth.poles.modal import SHAPE, STRENGTH, Modes
 from synth.stopping import should_stop
 
-_WORK = 2e11
-_STEPS = (5, 2)  # after a cut, and after each reweighting
+_WORK = 2e11  # see `Work`. It only binds from about a thousand elements.
+_STEPS = (10, 2)  # after a cut, and after each reweighting
+_USUAL_STEPS = 5  # that a cut takes in all, for which work must be left
 _REACH = (2, 1.5, 1.25, 1.12, 1.06, 1.03, 0)  # the worst ratio that is still worth each round of reweighting
-_TRUNCATIONS = (4, 1.6)  # times the cost, which a truncation may reach before it is refitted
+_TRUNCATIONS = (4, 1.6, 1.15)  # times the cost, which a truncation may reach before it is refitted
 _NEXT_ORDER = 0.93
 _PATIENCE = 3  # orders in a row that cost too much, and cuts that fail. Two more may while nothing is gained.
 _FIRST_PRICE = 0.5  # of the cost
+_MORE_MISSES = 1.3  # times as many curves may be outside, where the goal is missed
 _LEAST_SAVING = (0.05, 0.015)  # of the size, for a truncation and for a cut to be worth a fit
 
 
@@ -41,10 +43,10 @@ class _Trial(NamedTuple):
     ratios: tuple[float, ...]  # of `passive`
 
     def is_as_good(self, other: _Trial) -> bool:
-        """Tell whether it meets the goal, or else misses no more of it and is the better buy."""
+        """Tell whether it meets the goal, or else misses hardly more of it and is the better buy."""
         misses, before = (sum(ratio > 1 for ratio in own.ratios) for own in (self, other))
         price, paid = (price_modes(own.passive, own.ratios) for own in (self, other))
-        return not misses or (misses <= before and price < paid)
+        return not misses or (misses <= _MORE_MISSES * before and price < paid)
 
 
 def price_modes(modes: Modes, ratios: Sequence[float]) -> float:
@@ -99,7 +101,7 @@ class _Pruner:
         return ModeFit.of(modes, samples, fitter.margin, self.work, keeps_gain=fitter.keeps_gain)
 
     def _may_go_on(self, fit: ModeFit) -> bool:
-        is_affordable = len(fit.modes) > 0 and self.work.left > _STEPS[0] * fit.step_work
+        is_affordable = len(fit.modes) > 0 and self.work.left > _USUAL_STEPS * fit.step_work
         return is_affordable and not should_stop(f"pruning {fit.modes.size} elements")
 
     def _try(self, modes: Modes, trials: list[_Trial]) -> bool:
