@@ -111,7 +111,7 @@ class ModeFit:
         sums = stack_parts(start.error * self.samples.each_weight).T @ self._functions.view(float)
         gradient = self.modes.chain(sums.view(complex).T) + start._excess @ start._planes
         step = -cho_solve((factor, True), gradient, check_finite=False)
-        return start.move(step / max(1, abs(step).max() / 2))
+        return start.move(step / max(1, abs(step).max(initial=0) / 2))
 
     def move(self, step: Reals, scale: float = 1) -> ModeFit:
         return replace(self, modes=self.modes.move(step, self.samples).scale(scale))

@@ -48,7 +48,7 @@ def fit_poles(problem: Problem, prunes_above: int = 0) -> Iterator[Model]:
         for fit, should_meet in _choose_fits(problem, order):
             is_pruned = fit.s.order > prunes_above and problem.polish and (should_meet or order == highest)
             is_realised = False
-            for model in _realise_fit(fit, problem, is_pruned=is_pruned):
+            for model in _realise_fit(fit, problem, is_pruned=is_pruned, should_meet=should_meet):
                 yield model
                 is_met, is_realised = is_met or model.met, True
             if is_met or (is_realised and not should_meet):
@@ -70,16 +70,17 @@ def _choose_fits(problem: Problem, highest: int) -> Iterator[tuple[PassiveFit, b
     yield from ((fit, False) for _, fit in sorted(missed, key=lambda own: own[0]))
 
 
-def _realise_fit(fit: PassiveFit, problem: Problem, *, is_pruned: bool) -> Iterator[Model]:
-    """Yield the smallest form of the fit that passes the proof. With a deadline, the whole fit goes ahead of it."""
+def _realise_fit(fit: PassiveFit, problem: Problem, *, is_pruned: bool, should_meet: bool) -> Iterator[Model]:
+    """Yield the pruned fit, or a larger form if rounding spoils its circuit. With a deadline, the whole goes first."""
     whole = Modes.of(fit.s)
     if (is_early := is_pruned and has_deadline()) and (model := _realise_modes(whole, fit, problem)):
         yield model
     forms = prune_modes(problem, fit) if is_pruned else []
-    for modes in [*reversed(forms), *([] if is_early else [whole])]:
+    for modes in [*reversed(forms[-2:]), *([] if is_early else [whole])]:
         if model := _realise_modes(modes, fit, problem):
             yield model
-            return
+            if model.met or not should_meet:
+                return
 
 
 def _realise_modes(modes: Modes, fit: PassiveFit, problem: Problem) -> Model | None:
