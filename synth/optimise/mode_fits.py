@@ -27,7 +27,7 @@ _DAMPING = 0.01  # at first, and for the prices of removal
 _DAMPING_FOR_PASSIVITY = 0.1
 _NEAR_ENOUGH = 1.003  # in cost: the scaling that ends enforcement takes no care of the resistances at DC
 _TRIES = 6  # dampings for one step
-_STALL = 0.03  # of the cost
+_STALL = 0.02  # of the cost
 _ROUNDING = 1e-12  # of each entry on the diagonal of J J'
 
 
@@ -111,7 +111,7 @@ class ModeFit:
         sums = stack_parts(start.error * self.samples.each_weight).T @ self._functions.view(float)
         gradient = self.modes.chain(sums.view(complex).T) + start._excess @ start._planes
         step = -cho_solve((factor, True), gradient, check_finite=False)
-        return start.move(step / max(1, abs(step).max() / 2))
+        return start.move(step / max(1, abs(step).max(initial=0) / 2))
 
     def move(self, step: Reals, scale: float = 1) -> ModeFit:
         return replace(self, modes=self.modes.move(step, self.samples).scale(scale))
