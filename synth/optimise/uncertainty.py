@@ -9,6 +9,7 @@ import numpy as np
 from synth.arrays import Reals
 from synth.circuit.analysis import Equations, numbers, scattering, sensitivity
 from synth.circuit.graph import Circuit
+from synth.compiler import uncompiled
 from synth.goal.goal import Goal
 from synth.goal.objective import Objective, objective, spread_points
 from synth.optimise.threads import single_threaded
@@ -51,6 +52,7 @@ class Uncertainties(Mapping[str, float]):
         return repr(self._values)
 
 
+@uncompiled()  # that of a barely determined value depends on the solver's rounding, and the audit must find the same
 def uncertainties(circuit: Circuit, data: Sweep, goal: Goal) -> dict[str, float]:
     """Return relative standard errors, with all other values free. A circuit of many hundreds of elements has none.
 
