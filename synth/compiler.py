@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any
 
 import numpy as np
@@ -288,13 +288,17 @@ def may_compile() -> bool:
 
 
 @contextmanager
-def uncompiled() -> Iterator[None]:
-    """Work in numpy alone. A check then owes nothing to the kernels, and is over before they would be compiled."""
-    token = _is_wanted.set(False)
+def allow_kernels(*, is_wanted: bool = True) -> Iterator[None]:
+    """Say whether kernels are wanted in the body."""
+    token = _is_wanted.set(is_wanted)
     try:
         yield
     finally:
         _is_wanted.reset(token)
+
+
+# For work in numpy alone. A check then owes nothing to the kernels, and is over before they would be compiled.
+uncompiled = partial(allow_kernels, is_wanted=False)
 
 
 @cache

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ from synth.auditing.netlist import check_netlist
 from synth.auditing.stages import check_trail, origins
 from synth.auditing.structure import check_structures
 from synth.circuit.graph import Circuit
-from synth.compiler import uncompiled
+from synth.compiler import allow_kernels, uncompiled
 from synth.errors import InputError
 from synth.goal.diagnosis import complete_entries
 from synth.goal.goal import Goal, goal_of
@@ -222,7 +222,7 @@ def _check_against_data(record: Record, source: Prepared, holds: Holds) -> Itera
         yield from check_goal(record.goal, goal)
     yield from _check_model("", record, record.options, data, goal, tapped, holds)
     if record.trail and len(record.circuit.ports) == data.ports:
-        yield from check_readings(record, data, goal)
+        yield from _by_either_solver(lambda: check_readings(record, data, goal))
     for k, other in enumerate(record.alternatives):
         place = f"alternatives[{k}]"
         found = list(_check_model(f"{place}.", other, record.options, data, goal, tapped, holds))
@@ -252,9 +252,21 @@ def _check_model(
     if tapped and opened:
         yield from check_opening(f"{prefix}trail[{opened}]", model.trail[opened], model.trail[opened - 1], tapped)
     yield from check_structures(prefix, model.trail, data)
-    yield from guarded(
-        f"{prefix}trail[{len(model.trail) - 1}].circuit", check_outcome(prefix, model, options, data, goal, holds)
-    )
+    place = f"{prefix}trail[{len(model.trail) - 1}].circuit"
+    yield from _by_either_solver(lambda: guarded(place, check_outcome(prefix, model, options, data, goal, holds)))
+
+
+def _by_either_solver(check: Callable[[], Iterator[Finding]]) -> list[Finding]:
+    """The last digits of an ill-conditioned circuit are the solver's, so what fails is tried with the fit's own too.
+
+    Either solver must also agree with the high-precision solution of `check_outcome`.
+    """
+    findings = list(check())
+    if all(finding.ok for finding in findings):
+        return findings
+    with allow_kernels():
+        again = list(check())
+    return again if all(finding.ok for finding in again) else findings
 
 
 def _check_usable(place: str, trail: Trail, ports: int, opened: int) -> Iterator[Finding]:
