@@ -113,7 +113,7 @@ def prefer_plain(models: Sequence[Model], problem: Problem) -> list[Model]:
 def _count_modes(rational: Model) -> int:
     """Return how many modes the goal takes. If it was missed, that is at least as many as were fitted."""
     counts = rational.trail[0].counts
-    return counts["modes"] if rational.met else counts["poles"] * len(rational.circuit.ports) // 2
+    return max(counts["modes"], 0 if rational.met else counts["poles"] * len(rational.circuit.ports) // 2)
 
 
 def _is_band_pass(problem: Problem) -> bool:
