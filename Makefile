@@ -9,8 +9,9 @@ demo: $(READY)
 	mkdir -p build
 	$(BIN)/synth fit examples/coil.s2p -o build/coil.cir
 
+# Each worker takes a run of neighbouring tests, which share their fits and derivations, and then helps the others.
 test: $(READY)
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # This one has an environment of its own, and needs micromamba or NEWEST_PYTHON=...
 test-newest:

@@ -121,6 +121,7 @@ def test_entries_that_were_not_measured_are_refused():
         synth.fit(network(s, HERTZ), "branch", internal=2)
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_the_commands_and_a_batch(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("in").mkdir()

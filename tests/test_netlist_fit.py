@@ -111,6 +111,7 @@ def test_a_choke_has_a_port_on_every_pin():
     assert sweep_netlist("choke.lib", None, (0, 1e6)).sweep.ports == 4
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_a_library_is_a_batch_that_never_takes_its_own_outputs(run):
     status, text = run("fit parts.lib --band 1MHz:1GHz -o vendor --jobs 1")
     assert status == 1 and "3 parts: 2 met the goal, 1 failed" in text and "parts.lib[clamp]: failed" in text

@@ -37,11 +37,12 @@ def changed(document, path, value):
     ("data", "options"),
     [
         (COIL, {"band": "1GHz:", "limits": {"R": "1m:"}, "max_elements": 4}),
-        (network(series(-150 + 2e-8j * HERTZ)), {"allow_active": True}),
+        (network(series(-150 + 2e-8j * HERTZ)), {"allow_active": True, "method": "branch"}),  # unstable
     ],
 )
 def test_a_result_comes_back_whole(tmp_path, data, options):
     result = synth.fit(data, **options)
+    assert result.passive == ("allow_active" not in options)
     json.loads(result.to_json(), parse_constant=pytest.fail)
     (tmp_path / "r.json").write_text(result.to_json())
     back = synth.read_result(tmp_path / "r.json")

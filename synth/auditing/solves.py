@@ -77,7 +77,7 @@ def check_solve(place: str, solve: BranchSolve, earlier: Sequence[BranchSolve], 
         f"in units of 50 ohm and {solve.scale:.6g} rad/s",
     )
     model = _write_model(rational)
-    yield Finding(f"{place}.expression", True, f"has the form {model.lhs} = {model.rhs}", model)
+    yield Finding(f"{place}.expression", True, f"has the form {_show(model.lhs)} = {_show(model.rhs)}", model)
     if solve.leftover != bool(earlier):
         yield Finding(f"{place}.leftover", False, "must say whether an earlier solve belongs to the same branch")
     yield from guarded(f"{place}.coefficients", check_coefficients(place, solve, rational, earlier, data))
@@ -87,11 +87,16 @@ def check_solve(place: str, solve: BranchSolve, earlier: Sequence[BranchSolve], 
     for k, (step, agrees) in enumerate(zip(steps, agreement, strict=False)):
         lead = "" if agrees else f"differs, as {quoted(str(solve.formulas[k]))}: "
         equation = _write_equation(step)
-        yield Finding(
-            f"{place}.formulas[{k}]", agrees, f"{lead}sympy derives {equation.lhs} = {equation.rhs}", equation
-        )
+        text = f"{lead}sympy derives {_show(equation.lhs)} = {_show(equation.rhs)}"
+        yield Finding(f"{place}.formulas[{k}]", agrees, text, equation)
     claims = {leaf.name: (f"{place}.values[{k}]", solve.values[k]) for k, leaf in enumerate(leaves(branch))}
     yield from guarded(f"{place}.values", _follow(f"{place}.values", steps, exactly(solve.coefficients), claims))
+
+
+@cache
+def _show(formula: sympy.Expr) -> str:
+    """sympy prints slowly, and a trail has the same few formulas many times."""
+    return str(formula)
 
 
 @cache
@@ -141,7 +146,8 @@ def _follow(
         return
     step, name = steps[0], steps[0].unknown.name
     roots = real_roots([evaluate(c, known) for c in step.coefficients])
-    label = f"{name} = {step.formula} =" if step.degree == 1 else f"a root of its polynomial is {name} ="
+    formula = _show(_write_equation(step).rhs)
+    label = f"{name} = {formula} =" if step.degree == 1 else f"a root of its polynomial is {name} ="
     if not roots:
         yield Finding(claims[name][0] if name in claims else place, False, f"the formula for {name} has no real root")
     elif name in claims:

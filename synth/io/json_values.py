@@ -21,6 +21,8 @@ _EXPECTED = {str: "text", int: "a whole number", bool: "true or false", list: "a
 
 def encode(value: Any) -> Any:
     """Plain lists, dicts, numbers and text. A complex number becomes [real, imaginary]."""
+    if type(value) is str or (type(value) is float and math.isfinite(value)):  # most values, so they come first
+        return value
     if isinstance(value, Mapping):
         return {encode(key): encode(item) for key, item in value.items()}
     if is_dataclass(value):
@@ -38,9 +40,10 @@ def encode(value: Any) -> Any:
 
 def decode(hint: Any, value: Any, place: str = "") -> Any:
     """The inverse of `encode`, for a value of type `hint`. Errors name the `place`, as in trail[0].circuit."""
-    hint = _expand_alias(hint)
+    if hint is float or (hint := _expand_alias(hint)) is float:  # most values are, and need no closer look
+        return _decode_float(value, place)
     origin, arguments = get_origin(hint), get_args(hint)
-    if hint is float or (hint is complex and not isinstance(value, list)):
+    if hint is complex and not isinstance(value, list):
         return _decode_float(value, place)
     if hint is complex:
         return complex(*decode(tuple[float, float], value, place))

@@ -28,12 +28,14 @@ def leftwards(vectors: Reals) -> Reals:
 
 
 def polygons_of(geometry: shapely.Geometry) -> list[shapely.Polygon]:
-    parts = shapely.get_parts(shapely.get_parts(geometry))
+    parts = [geometry] if isinstance(geometry, shapely.Polygon) else shapely.get_parts(shapely.get_parts(geometry))
     return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
 
 
 def rings_of(geometry: shapely.Geometry) -> list[Reals]:
     """Return the closed rings of all polygons, each with the metal on its left."""
+    if isinstance(geometry, shapely.Polygon) and not shapely.get_num_interior_rings(geometry):  # as most cells are
+        return [] if geometry.is_empty else [shapely.get_coordinates(shapely.orient_polygons(geometry))]
     rings = shapely.get_rings(shapely.orient_polygons(polygons_of(geometry)))
     return [shapely.get_coordinates(ring) for ring in rings]
 
@@ -66,8 +68,8 @@ def cast_rays(origins: Reals, directions: Reals, edges: Reals) -> tuple[Indices,
 
 def is_convex(corners: Reals, slack: float = 1e-9) -> bool:
     """Say whether a ring of corners never turns right, by more than `slack` of its size squared."""
-    sides = np.roll(corners, -1, axis=0) - corners
-    return bool((cross(sides, np.roll(sides, -1, axis=0)) >= -slack * norm(sides).max() ** 2).all())
+    sides = _roll(corners, -1) - corners
+    return bool((cross(sides, _roll(sides, -1)) >= -slack * norm(sides).max() ** 2).all())
 
 
 def tile(geometry: shapely.Geometry, grain: float) -> Iterator[Reals]:
@@ -87,16 +89,21 @@ def tile(geometry: shapely.Geometry, grain: float) -> Iterator[Reals]:
             plain = shapely.Polygon(rings[0], [ring for ring in rings[1:] if len(ring) > 2])
             pieces = _paired_triangles(plain if plain.is_valid else part)
         for corners in pieces:
-            sides = norm(corners - np.roll(corners, 1, axis=0))
-            if cross(corners - corners[0], np.roll(corners, -1, axis=0) - corners[0]).sum() > grain * sides.max():
+            sides = norm(corners - _roll(corners, 1))
+            if cross(corners - corners[0], _roll(corners, -1) - corners[0]).sum() > grain * sides.max():
                 k = int(sides.argmax())
                 yield corners if len(corners) == 4 else np.insert(corners, k, (corners[k] + corners[k - 1]) / 2, axis=0)
+
+
+def _roll(corners: Reals, shift: int) -> Reals:
+    """Do as `np.roll` does, which takes many times as long over a few corners."""
+    return np.concatenate([corners[-shift:], corners[:-shift]])
 
 
 def _without_straights(corners: Reals, grain: float) -> Reals:
     """Drop the corners that lie within `grain` of the line between their neighbours, the nearest first."""
     while len(corners) > 2:
-        before, after = np.roll(corners, 1, axis=0), np.roll(corners, -1, axis=0)
+        before, after = _roll(corners, 1), _roll(corners, -1)
         offsets = np.abs(cross(unit(after - before), corners - before))
         if offsets.min() > grain:
             break

@@ -176,18 +176,20 @@ def _cut(outline: shapely.Polygon, x: Reals, y: Reals) -> tuple[np.ndarray, Real
 def _bars(pieces: np.ndarray, boxes: Reals) -> Iterator[_Bar]:
     """Yield a bar for each stretch of a grid line that has metal on both sides."""
     faces: dict[tuple[int, float, float], tuple[list[_Span], list[_Span]]] = {}
+    sizes, middles = np.ptp(boxes, axis=1), boxes.mean(axis=1)
     for node, (piece, box) in enumerate(zip(pieces, boxes, strict=True)):
         edges = edges_of(piece)
+        is_on = (np.abs(edges - box[:, None, None]) < 1e-9 * sizes[node]).all(axis=2)  # by side, edge and axis
+        ordered = np.sort(edges, axis=1)
         for axis, side in product((0, 1), (0, 1)):
-            is_on = (np.abs(edges[..., axis] - box[side, axis]) < 1e-9 * np.ptp(box[:, axis])).all(axis=1)
-            spans = np.sort(edges[is_on, :, 1 - axis]).tolist()
+            spans = ordered[is_on[side, :, axis], :, 1 - axis].tolist()
             face = faces.setdefault((axis, box[side, axis], box[0, 1 - axis]), ([], []))
             face[1 - side].extend((node, low, high) for low, high in spans)
     for (axis, _, _), (before, after) in faces.items():
         for (a, a_low, a_high), (b, b_low, b_high) in product(before, after):
             low, high = max(a_low, b_low), min(a_high, b_high)
-            if high - low > 1e-6 * np.ptp(boxes[a, :, 1 - axis]):
-                ends = boxes[[a, b]].mean(axis=1)
+            if high - low > 1e-6 * sizes[a, 1 - axis]:
+                ends = middles[[a, b]]
                 ends[:, 1 - axis] = (low + high) / 2
                 yield _Bar((a, b), ends, high - low)
 

@@ -7,6 +7,7 @@ memory, in a polynomial ring. That takes no division and no `simplify` (Gentlema
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 import networkx as nx
@@ -222,12 +223,17 @@ def _invert_at_ports(system: System, name: str, limits: Limits | None) -> list[l
     return [[upper[min(p, q), max(p, q)] for q in system.ports] for p in system.ports]
 
 
+@lru_cache(maxsize=64)  # a circuit is often derived again with other values
+def _order_rows(pattern: tuple[tuple[int, int], ...]) -> tuple[int, ...]:
+    """Order the rows so that these entries lie in a narrow band, which leaves few distinct minors."""
+    return tuple(nx.utils.reverse_cuthill_mckee_ordering(nx.Graph(iter(pattern))))
+
+
 class Minors:
     """Signed minors of one matrix. Sets of rows and columns are bit masks, and shared parts are expanded once."""
 
     def __init__(self, system: System, limits: Limits | None) -> None:
-        pattern = nx.Graph((i, j) for i, row in enumerate(system.rows) for j in (i, *row))
-        order = list(nx.utils.reverse_cuthill_mckee_ordering(pattern))  # a narrow band leaves few distinct minors
+        order = _order_rows(tuple((i, j) for i, row in enumerate(system.rows) for j in (i, *row)))
         self.position = {old: new for new, old in enumerate(order)}
         self.ring, self.whole = system.ring, system.ring.clone(domain=sympy.ZZ)
         # Each row is scaled to whole numbers, which multiply many times faster than fractions.

@@ -42,12 +42,17 @@ def violates_relation(source: Draw, target: Draw) -> bool:
 def _find_relations(draw: Draw, terms: _Monomials) -> list[list[int]]:
     """Find the combinations of these products of coefficients that vanish, from as many random points."""
     count = len(terms)
-    values = np.array([_evaluate_terms(draw, terms, seed + 1) for seed in range(count)], object).T
-    rows = np.hstack([values, np.eye(count, dtype=object)])
-    while len(rows) and (nonzero := np.argwhere(rows[:, :count].T)).size:
-        column, pivot = nonzero[0]
-        rows = np.delete(rows * rows[pivot, column] - np.outer(rows[:, column], rows[pivot]), pivot, axis=0) % PRIME
-    return [list(row[count:]) for row in rows]
+    rows = np.array([_evaluate_terms(draw, terms, seed + 1) for seed in range(count)], object)
+    pivots = {}  # for each term that is not free, the multiples of the later ones that it must cancel
+    for column in range(count):
+        leading, rows = rows[:, 0] % PRIME, rows[:, 1:]
+        if (nonzero := np.flatnonzero(leading)).size:
+            pivots[column] = rows[nonzero[0]] * pow(leading[nonzero[0]], -1, PRIME) % PRIME
+            rows = np.delete(rows - np.outer(leading, pivots[column]), nonzero[0], axis=0)
+    relations = np.delete(np.eye(count, dtype=object), list(pivots), axis=0)
+    for column, later in reversed(pivots.items()):
+        relations[:, column] = -(relations[:, column + 1 :] @ later) % PRIME
+    return relations.tolist()
 
 
 def _evaluate_terms(draw: Draw, terms: _Monomials, seed: int) -> list[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import sympy
@@ -83,17 +83,11 @@ class Response:
     def draw(self) -> Draw:
         """Make the function that gives N and D of the first entry at a random point."""
         entry = next(iter(self.terms)).entry
-
-        @cache
-        def evaluate(seed: int) -> tuple[dict[int, int], dict[int, int]]:
-            point = random_point(self.ring.ngens, seed)
-            top, bottom = (
-                {k: ratio_residue(self.terms[Term(entry, part, k)], point) for k in self.powers(entry, part)}
-                for part in ("numerator", "denominator")
-            )
-            return top, bottom
-
-        return evaluate
+        top, bottom = (
+            tuple((k, self.terms[Term(entry, part, k)]) for k in self.powers(entry, part))
+            for part in ("numerator", "denominator")
+        )
+        return _make_draw(top, bottom, self.ring.ngens)
 
     @property
     def is_full(self) -> bool:
@@ -142,6 +136,17 @@ def response(circuit: Circuit, matrix: str, suffix: str = "") -> Response:
             for part, found in (("numerator", above), ("denominator", below)):
                 terms |= {Term(entry, part, k): lowest_terms(c, below[min(below)]) for k, c in found.items()}
     return Response(circuit, matrix, suffix, ring, terms)
+
+
+@lru_cache(maxsize=64)  # equal responses get the same function, and so share the equations that are found from it
+def _make_draw(top: tuple[tuple[int, Ratio], ...], bottom: tuple[tuple[int, Ratio], ...], size: int) -> Draw:
+    @cache
+    def evaluate(seed: int) -> tuple[dict[int, int], dict[int, int]]:
+        point = random_point(size, seed)
+        above, below = ({k: ratio_residue(ratio, point) for k, ratio in part} for part in (top, bottom))
+        return above, below
+
+    return evaluate
 
 
 def obey_different_equations(a: Response, b: Response) -> bool:

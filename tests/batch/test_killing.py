@@ -63,7 +63,8 @@ def test_no_model_is_lost_and_nothing_is_left_behind(coil, how):
     assert [row.reused for row in fit_library("in", "out")] == [True, True] and not draft.exists()
 
 
-def test_a_dead_worker_fails_only_its_own_file(coil):
+def test_a_dead_worker_fails_only_its_own_file(coil, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     Path("last.s2p").touch()
     with held_batch(coil, "last.s2p") as (batch, children):
         (worker,) = (child for child in children if "popen_loky" in " ".join(child.cmdline()))

@@ -48,6 +48,7 @@ def test_the_library_gives_each_part_its_own_impedance_in_ngspice(coil, ngspice,
     assert Path("out/export.json").read_text() == synth.fit("in/export.txt").to_json()
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_a_rerun_redoes_only_what_changed(coil):
     for name in "abcdef":
         coil(f"in/{name}.s2p")
@@ -88,6 +89,7 @@ def test_a_changed_topology_file_is_a_new_recipe(coil):
     assert store.fingerprint(recipe) != before
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_spectre_and_the_report(coil):
     coil("in/a #1.s2p")
     assert main(["fit", "in", "-o", "out", "--dialect", "spectre", "--report", "index.html"]) == 0

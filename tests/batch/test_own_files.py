@@ -8,7 +8,7 @@ import pytest
 from front_end import ROOT
 
 import synth
-from synth.api.batch import ledger, store, workers
+from synth.api.batch import ledger, store
 from synth.api.batch.library import fit_library
 from synth.api.batch.task import run
 from synth.cli.main import main
@@ -16,6 +16,7 @@ from synth.io import writing
 
 LEDGER = store.ledger_path(Path("out"))
 OUTPUTS = ["L1.cir", "L1.json", "library.lib", "summary.csv"]
+OUTCOMES = {}
 
 
 class Killed(BaseException):
@@ -23,9 +24,15 @@ class Killed(BaseException):
 
 
 @pytest.fixture(autouse=True)
-def one_coil(coil, monkeypatch):
-    """Fits run in this process, as starting a worker for each run would take most of the time."""
-    monkeypatch.setattr(workers, "run_all", lambda tasks, _, keep: [keep(task, run(task)) for task in tasks])
+def one_coil(coil, monkeypatch, without_workers, without_stills):
+    """The tests are about the files, so each fit is made once for all of them."""
+
+    def fit_once(task):
+        if (key := (repr(task), task.path.read_bytes())) not in OUTCOMES:
+            OUTCOMES[key] = run(task)
+        return OUTCOMES[key]
+
+    monkeypatch.setattr("synth.api.batch.workers.run", fit_once)
     coil("out/L1.s2p")
 
 
@@ -240,6 +247,7 @@ def test_a_model_with_no_record_is_known_by_fitting_it_again(capsys, lost):
     for path in (Path("out", name) for name in lost):
         shutil.rmtree(path) if path.is_dir() else path.unlink()
     assert "out/L1.cir" in refusal(capsys, "--max-elements", "1")
+    OUTCOMES.clear()  # a fresh fit must give the same netlist
     assert [(row.status, row.reused) for row in fit_library("out", "out")] == [("met", False)]
     assert refit() == "missed"
 

@@ -8,6 +8,7 @@ import synth
 
 
 @pytest.mark.usefixtures("in_a_copy")
+@pytest.mark.usefixtures("without_workers")
 def test_the_standards_count_in_the_fingerprint_and_are_neither_fitted_nor_replaced():
     opened = Path("examples/bench/open.s2p").rename("examples/bench/open.txt")
     options = {"delay": "40ps", "open": opened, "short": "examples/bench/short.s2p", "fixture": "series"}

@@ -247,6 +247,7 @@ def test_the_figures_suit_the_part(part, names):
         assert spot[name].model == pytest.approx(spot[name].data, rel=1e-2, abs=0)
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_a_batch_writes_its_symbols_also_when_it_skips_every_file():
     shutil.copy(COIL, "other.s2p")
     batch = ("fit", "coil.s2p", "other.s2p", *QUICK, "-o", "models", "--jobs", "1", "--pins", "A,B,Com")
@@ -261,6 +262,7 @@ def test_a_batch_writes_its_symbols_also_when_it_skips_every_file():
     assert run(*batch, "--symbol", "models/all.asy") == 2 and text("models/coil.asy") == "mine"
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_a_batch_fits_again_for_other_pins_and_fails_a_file_that_has_too_few():
     data, options = ["coil.s2p", ROOT / "examples" / "choke.csv"], {"jobs": 1, "method": "branch", "tol": 0.05}
     synth.fit_library(data, "models", **options)

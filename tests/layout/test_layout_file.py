@@ -98,8 +98,9 @@ def test_damaged_text_raises_only_our_error():
     places = [k for k, c in enumerate(TEXT) if c.isdigit()]
     for _ in range(600):
         at = rng.choice(places)
+        text = TEXT[:at] + rng.choice(words) + TEXT[at + rng.choice([1, 1, 3]) :]
         try:
-            mesh(parse_layout(TEXT[:at] + rng.choice(words) + TEXT[at + rng.choice([1, 1, 3]) :], "x"), 2e9)
+            mesh(parse_layout(text, "x"), 2e9, density=0.5)
             meshed += 1
         except InputError:
             pass

@@ -11,6 +11,7 @@ only with an exact proof that the entries stay close at every frequency.
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple, TypeAlias
 
@@ -42,7 +43,7 @@ _OFF_AXIS = mp.expj(1)
 _QUANTITIES = "frequency", "damping", "residue", "level"
 _ENDS = {"towards DC": min, "at high frequency": max}
 
-Entries: TypeAlias = dict[str, Ratio]
+Entries: TypeAlias = Mapping[str, Ratio]
 Roots: TypeAlias = Mapping[tuple[str, str], list[Pole]]  # by entry, and "pole" or "zero"
 
 
@@ -165,9 +166,10 @@ def _judge_missing_matrix(a: Circuit, b: Circuit, entry: str, tol: float) -> tup
     return Verdict.DIFFERENT, reason
 
 
+@lru_cache(maxsize=64)  # each value is moved once for the asymptotes, and again for the roots
 def _derive_entries(circuit: Circuit, products: int = MAX_PRODUCTS) -> Entries:
     """Z hides a small element between ports, and Y a large one to the reference. So both count, but for one port."""
-    entries: Entries = {}
+    entries: dict[str, Ratio] = {}
     for matrix in "ZY":
         if len(circuit.ports) > 1 or not entries:
             with suppress(SingularError):
@@ -260,11 +262,13 @@ def _read_feature(side: _Side, feature: Feature, ceiling: float) -> Number:
         top, bottom = (mp.polyval([int(c) for c in part.to_dense()], point) for part in side.entries[feature.entry])
         return top / bottom
     poles, place = side.roots[feature.entry, feature.where], feature.place
-    close = [pole.position for pole in poles if abs(pole.position - place) <= ceiling * abs(place)]
-    nearest = min(close, key=lambda position: abs(position - place), default=place)
+    reach = ceiling * abs(place)
+    close = {pole.position: distance for pole in poles if (distance := abs(pole.position - place)) <= reach}
+    nearest = min(close, key=close.__getitem__, default=place)
     if feature.quantity == "residue":
         # Poles that are far closer to each other than to the axis act as one.
-        return mp.fsum(pole.residue for pole in poles if abs(pole.position - nearest) <= ceiling * abs(nearest.real))
+        reach = ceiling * abs(nearest.real)
+        return mp.fsum(pole.residue for pole in poles if abs(pole.position - nearest) <= reach)
     return abs(nearest) if feature.quantity == "frequency" else nearest.real
 
 
