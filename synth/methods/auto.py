@@ -28,7 +28,7 @@ _PLAIN_WORTH = 1.5  # a positive, symmetric model is preferred to one that is sm
 
 
 def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model]:
-    """Yield models of every size. The `budget` only keeps a larger structured one from cutting the search short."""
+    """Yield models of every size. The `budget` only keeps a larger one from cutting the other fits short."""
     if not problem.polish:
         yield from synthesise(problem)
         return
@@ -57,7 +57,7 @@ def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model
         yield from remember(fit_rational(problem))
     # A Cauer term is seldom smaller than a mode, and terms are found one at a time, which takes too long for many.
     modes = min((_count_modes(model) for model in found if model.method == "rational"), default=0)
-    if modes > _CAUER_MODES * problem.effort:
+    if modes > _CAUER_MODES * problem.effort and not _needs_smaller(budget, found):
         return
     for method in (fit_cauer, fit_modified_t) if _is_band_pass(problem) else (fit_cauer,):
         rivals = [model.circuit.size * (_PLAIN_WORTH if model.circuit.negative else 1) for model in found if model.met]
@@ -70,7 +70,7 @@ def _list_compact_fits(
     """Yield the fits for a small circuit that are worth their work, given the models that are `found` meanwhile."""
     prefers_structure, part = problem.prefers_structure, problem.goal.part
     families = Contest(replace(problem, family=None) if problem.family else problem, tried=problem.family)
-    if (prefers_structure or problem.goal.curves) and poles <= _FAMILY_POLES:
+    if (prefers_structure or problem.goal.curves) and (poles <= _FAMILY_POLES or _needs_smaller(budget, found)):
         yield families.race()
     # A family that comes near is taken further first, as its success leaves the search little to do. So are windings.
     is_near = any(model.structure and model.worst < SETTINGS.near_structure for model in found)
@@ -90,6 +90,11 @@ def _list_compact_fits(
     is_worth_a_try = sizes or (found and min(found, key=lambda model: model.worst).structure)
     if prefers_structure and not goes_first and is_worth_a_try:
         yield families.extend(STRUCTURE_WORTH * min(sizes, default=math.inf))
+
+
+def _needs_smaller(budget: int | None, found: Sequence[Model]) -> bool:
+    """Tell whether a budget has yet to be met, so that even a rough model within it may be the answer."""
+    return budget is not None and not any(model.met and model.circuit.size <= budget for model in found)
 
 
 def _is_out_of_reach(problem: Problem, found: Sequence[Model]) -> bool:

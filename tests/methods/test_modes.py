@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import skrf
 from circuits import ngspice_scattering
 from front_end import network
 from numpy.testing import assert_allclose
@@ -83,3 +84,14 @@ def test_known_modes_come_back_at_about_their_size(ports, touched, tol, ngspice)
     assert result.met and result.passive and synth.audit(result, data).ok
     assert result.counts["modes"] == len(truth) and result.circuit.size <= 1.1 * truth.size
     assert_allclose(ngspice_scattering(ngspice, result.circuit, HERTZ[::40]), truth(S[::40]), atol=0.02)
+
+
+def test_a_budget_below_the_modes_of_a_long_line_still_gives_a_circuit():
+    hertz = np.linspace(1e7, 1e10, 300)
+    through = np.exp(-2j * np.pi * hertz * 2e-9 - 0.3 * np.sqrt(2j * hertz / 1e10))
+    line = skrf.Network(f=hertz, f_unit="Hz", s=through[:, None, None] * (1 - np.eye(2)), name="line")
+    whole = synth.fit(line, tol=0.02, effort=0.2)
+    small = synth.fit(line, tol=0.02, effort=0.2, max_elements=whole.circuit.size // 3)
+    open_ports = np.sqrt(np.mean(abs(np.eye(2) - line.s) ** 2))
+    assert whole.met and whole.counts["modes"] > 20
+    assert 0 < small.circuit.size <= whole.circuit.size // 3 and small.rms < 0.8 * open_ports
