@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 from synth.circuit.graph import Kind, unused_name
@@ -35,6 +36,14 @@ class Group:
     series: bool
     parts: tuple[Branch, ...]
 
+    @cached_property
+    def leaves(self) -> tuple[Leaf, ...]:
+        return tuple(leaf for part in self.parts for leaf in leaves(part))
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(leaf.name for leaf in self.leaves)
+
     def __str__(self) -> str:
         if not self.parts:
             return "short" if self.series else "open"
@@ -63,12 +72,7 @@ def join(series: bool, *parts: Branch) -> Branch:
 
 def leaves(branch: Branch) -> tuple[Leaf, ...]:
     """Return the elements from left to right, which is the order of every list of values."""
-    if isinstance(branch, Leaf):
-        return (branch,)
-    found: list[Leaf] = []
-    for part in branch.parts:
-        found += [part] if isinstance(part, Leaf) else leaves(part)
-    return tuple(found)
+    return (branch,) if isinstance(branch, Leaf) else branch.leaves
 
 
 def rename_leaves(branch: Branch, names: Iterator[str]) -> Branch:

@@ -97,8 +97,9 @@ def keep_leaves(branch: Branch, names: Collection[str]) -> Branch | None:
     """Return the branch with only these of its elements, or None if it has none of them."""
     if isinstance(branch, Leaf):
         return branch if branch.name in names else None
-    parts = [kept for part in branch.parts if (kept := keep_leaves(part, names))]
-    return join(branch.series, *parts) if parts else None
+    if branch.names.isdisjoint(names):
+        return None
+    return join(branch.series, *[kept for part in branch.parts if (kept := keep_leaves(part, names))])
 
 
 def mirror_images(template: Template, turn: Sequence[int]) -> dict[str, str] | None:

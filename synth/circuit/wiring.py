@@ -1,7 +1,7 @@
 """Building circuits from branches, and opening or shorting their elements."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import count, pairwise
 from typing import Generic, TypeVar
 
@@ -44,24 +44,27 @@ def wire(ports: Sequence[str], branches: Iterable[tuple[str, str, Branch]], valu
     branches, values = list(branches), list(values)
     if len(values) != (size := sum(len(leaves(branch)) for _, _, branch in branches)):
         raise InputError(f"{size} elements need as many values, not {len(values)}")
-    remaining = iter(values)
     taken = {*ports, *(node for a, b, _ in branches for node in (a, b))}
-    inner = (node for k in count(1) if (node := f"n{k}") not in taken)
+    inner, placed = (node for k in count(1) if (node := f"n{k}") not in taken), list[tuple[Leaf, str, str]]()
 
-    def place(branch: Branch, a: str, b: str) -> Iterator[Element]:
+    def place(branch: Branch, a: str, b: str) -> None:
         if isinstance(branch, Leaf):
-            yield Element(branch.kind, branch.name, (a, b), next(remaining))
+            placed.append((branch, a, b))
         elif branch.series and branch.parts:
             chain = [a, *(next(inner) for _ in branch.parts[1:]), b]
             for part, ends in zip(branch.parts, pairwise(chain), strict=True):
-                yield from place(part, *ends)
+                place(part, *ends)
         else:
             for part in branch.parts:
-                yield from place(part, a, b)
+                place(part, a, b)
 
-    circuit = Circuit(tuple(ports), tuple(element for a, b, branch in branches for element in place(branch, a, b)))
-    shorts = [(a, b) for a, b, branch in branches if branch == SHORT]
-    return merge_nodes(circuit, shorts) if shorts else circuit
+    for a, b, branch in branches:
+        place(branch, a, b)
+    if shorts := [(a, b) for a, b, branch in branches if branch == SHORT]:
+        name = find_leaders(shorts, [*dict.fromkeys([GROUND, *ports, *(node for own in placed for node in own[1:])])])
+        ports, placed = [name[port] for port in ports], [(leaf, name[a], name[b]) for leaf, a, b in placed]
+    elements = (Element(leaf.kind, leaf.name, (a, b), own) for (leaf, a, b), own in zip(placed, values, strict=True))
+    return Circuit(tuple(ports), tuple(elements))
 
 
 def one_port(branch: Branch, values: Iterable[Value] | None = None) -> Circuit:

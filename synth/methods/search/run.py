@@ -96,7 +96,8 @@ class Run:
         """Try other circuits of about the same size."""
         explorer, effort, is_precise = self.explorer, self.problem.effort, self.problem.is_precise
         is_lost = self.smallest is None and (self.is_at_floor() or not self.comes_near())
-        if should_stop() or (is_lost and effort <= 1 and not is_precise):
+        is_sheer = self.smallest is not None and not self._is_within(explorer.cost(self.smallest - 1), SETTINGS.sheer)
+        if should_stop() or ((is_lost or is_sheer) and effort <= 1 and not is_precise):
             return
         share = float(np.interp(self._top(), SETTINGS.sizes, SETTINGS.shares)) if effort <= 1 else 1
         if self.problem.goal.curves and self._top() > SETTINGS.few:
@@ -118,8 +119,7 @@ class Run:
             idle = idle + 1 if self._top() == top else 0
 
     def comes_near(self) -> bool:
-        score = self.explorer.score
-        return self.explorer.best().cost + score.floor < SETTINGS.near * score.objective.may_meet
+        return self._is_within(self.explorer.best().cost, SETTINGS.near)
 
     def is_at_floor(self) -> bool:
         """Tell whether the goal is missed, and more elements have stopped helping."""
@@ -149,6 +149,10 @@ class Run:
         return verify_model(
             self.problem, "search", [Stage(Origin.ITERATION, "grew and pruned the circuit", circuit, (), counts)]
         )
+
+    def _is_within(self, cost: float, factor: float) -> bool:
+        score = self.explorer.score
+        return cost + score.floor < factor * score.objective.may_meet
 
     def _top(self) -> int:
         return self.explorer.best().net.size if self.smallest is None else self.smallest

@@ -27,6 +27,7 @@ class SearchSettings:
     levelled: float = 0.9  # of the cost, after that many more elements
 
     near: float = 1.5  # times the cost that may meet the goal: other circuits of that size are worth a try
+    sheer: float = 6.0  # the same: where one element fewer costs more than this, no smaller circuit is sought
     near_miss: float = 1.6  # the worst ratio that is worth a fit on more points
     unseen: float = 4.0  # a ratio that a model which may meet the goal only has between the working points
     most_reweightings: int = 30

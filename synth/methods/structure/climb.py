@@ -27,6 +27,7 @@ _UNSEEN = 4.0  # a ratio that a model which may meet the goal only has between t
 _NEAR_MISS = 1.3
 _FINE_STALL = 0.002
 _RECORD = 0.98  # of the best cost of its size, for a member to count as better
+_ALIKE = 0.003  # in cost
 _PROGRESS = 0.9  # of a cost
 _LOOK_BACK = 3  # steps
 _LEVELLED = 0.7  # of the cost, after those
@@ -57,6 +58,7 @@ class Climb:
     untrimmed: Member  # the first that met the goal
     records: dict[int, float]  # the least cost of each size
     seen: set[frozenset[str]]
+    misses: list[float]  # the costs of the members that were measured and missed the goal
     worth_measuring: float  # the highest cost, which a miss brings down
 
     def __init__(self, entrant: Entrant, problem: Problem) -> None:
@@ -145,7 +147,8 @@ class Climb:
             self._leave_the_edge(self.best.member)
         while not should_stop():
             member = self.grower.fit(self.best.member.values, self.objective, 5) or self.best.member
-            finished = (self._finish(own, may_focus=False) for own in self._list_smaller(member))
+            fresh = (own for own in self._list_smaller(member) if not self._has_missed(own))
+            finished = (self._finish(own, may_focus=False) for own in fresh)
             size = self.best.model.circuit.size  # with any resistors for DC, which a smaller member may need
             met = (own for own in finished if own and own.model.met and own.model.circuit.size < size)
             if not (found := next(met, None)):
@@ -189,8 +192,7 @@ class Climb:
             self.records[found.size] = min(found.cost, self.records.get(found.size, math.inf))
             self.seen.add(frozenset(found.values))
             before = min((cost for size, cost in self.records.items() if size < found.size), default=0)
-            smaller = self.grower.shrink(found, self.objective, _RECORD * before, 2, self._kept)
-            found = next((own for own in smaller if frozenset(own.values) not in self.seen), None)
+            found = next(self.grower.shrink(found, self.objective, _RECORD * before, 2, self._kept, self.seen), None)
 
     def _list_smaller(self, member: Member) -> Iterator[Member]:
         """Yield smaller members that may meet the goal: first those without an option, then those with a new one."""
@@ -210,6 +212,10 @@ class Climb:
             if child.size < member.size:
                 yield child
 
+    def _has_missed(self, member: Member) -> bool:
+        """Tell whether this member has missed before, maybe with an idle element more or less."""
+        return any(math.isclose(member.cost, cost, rel_tol=_ALIKE) for cost in self.misses)
+
     def _leave_the_edge(self, member: Member) -> None:
         """Take a clearly closer member for one that only just meets the goal, as another sample of the part would."""
         grower, objective, (share, more) = self.grower, self.objective, _CLEAR_GAIN
@@ -226,13 +232,13 @@ class Climb:
     def _rescore(self) -> None:
         self.objective = self.problem.objective(self.points, self.goal)
         self.closest = self.current = self.grower.fit(self.current.values, self.objective, 15) or self.current
-        self.records, self.seen = {self.current.size: self.current.cost}, set()
+        self.records, self.seen, self.misses = {self.current.size: self.current.cost}, set(), []
         self.worth_measuring = self.objective.may_meet
 
     def _finish(self, member: Member, *, may_focus: bool = True) -> Measured | None:
         if not (first := self.verify(member)):
             return None
-        members = {first: member}
+        members, cost = {first: member}, member.cost
 
         def refit(goal: Goal) -> Model | None:
             nonlocal member
@@ -245,6 +251,7 @@ class Climb:
         plain = refit_by_lawson(first, self.problem, self.goal, refit, _NEAR_MISS)
         model = refit_by_focus(plain, self.problem, refit) if may_focus else plain
         size = model.circuit.size
+        self.misses += [] if model.met else [cost]
         if not (size in self.models and self.models[size].met):
             self.models[size] = min(model, self.models.get(size, model), key=lambda own: (not own.met, own.distance))
         return Measured(members[model], model, not plain.met)

@@ -22,6 +22,7 @@ from synth.sweep import remove_delays
 _ROUGH_POINTS = 60
 _ROUGH_STEPS = 10
 _POLISHED = 14  # responses, each of which may be that of several starts
+_PATIENCE = 3  # starts in a row that end no better. A ladder's raw cost says too little for this.
 _CLIMBED_LADDERS = 6
 _PRICE_OF_SIZE = 2.5  # the power of the size that is charged to a cost
 _RAW_PRICE_OF_SIZE = 1.1  # before a polish, when a cost says less
@@ -59,8 +60,9 @@ def _polish_closest(problem: Problem, starts: Iterable[Start]) -> list[Entrant]:
     plain = problem.plain_objective(_ROUGH_POINTS)
     working = problem.objective(_ROUGH_POINTS, problem.goal.with_wired_islands())
     find_grower, found = cache(partial(Grower.of, problem)), dict[object, Entrant]()
+    record, idle = math.inf, 0
     for start in _rank_starts(problem, (start for start in starts if find_grower(start.template))):
-        if found and should_stop():
+        if found and (should_stop() or (idle >= _PATIENCE and start.family.start != "ladder")):
             break
         grower = find_grower(start.template)
         assert grower
@@ -72,6 +74,8 @@ def _polish_closest(problem: Problem, starts: Iterable[Start]) -> list[Entrant]:
         if entrant:
             rounded = ((name, round(5 * math.log(abs(value) or 1))) for name, value in entrant.member.values.items())
             found.setdefault((start.template, *rounded), entrant)
+            rate = rate_member(entrant.member, _GOOD_ENOUGH)
+            record, idle = min(rate, record), 0 if rate < record else idle + 1
     return sorted(found.values(), key=lambda entrant: rate_member(entrant.member, _GOOD_ENOUGH))
 
 

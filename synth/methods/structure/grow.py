@@ -26,7 +26,9 @@ from synth.optimise.polish import polish, stores_energy
 from synth.optimise.problem import Problem
 from synth.optimise.pruning import Surgeon
 
-_CHILDREN = 3  # that are refined for each step, and twice as many more if none of them gains
+_CHILDREN = 3  # that may be refined for each step, and twice as many more if none of them gains
+_SURPRISE = 2  # times what it promised, in the log of the cost, is the most that a child is hoped to gain
+_FIRST_STEPS = 5  # for a child
 _WORTH_ADDING = 0.985  # of the cost, for each element
 _RESTRAINT = 0.02  # of the cost: see `Surgeon`
 _NEAR_LIMIT = 30.0
@@ -42,6 +44,7 @@ class Member(NamedTuple):
     cost: float
     curvature: Reals  # J'J
     leaders: tuple[str, ...] = ()  # the element of each of its rows, which stands for its mirror image too
+    steps: int = 0  # that its polish took
 
     @property
     def values(self) -> dict[str, float]:
@@ -64,6 +67,9 @@ class Grower:
     fixed: frozenset[str] = frozenset()
     work: float = 0.0
     moves: int = 0
+    # The last member that was grown, with its offers and those of their children that were fitted.
+    priced: tuple[Circuit, Objective, list[Offer]] | None = field(default=None, init=False)
+    children: dict[Offer, Member | None] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, problem: Problem, template: Template) -> Grower | None:
@@ -121,7 +127,9 @@ class Grower:
             size = len(circuit.nodes) + len(circuit.of_kind(Kind.L))
             each = len(objective.s) * (30 * size**2 + size**3) + objective.target.size * circuit.size * 100
             self.work += (found.steps + 1) * (each + _CALL)
-            return Member(found.circuit, found.cost, found.curvature, free) if math.isfinite(found.cost) else None
+            return (
+                Member(found.circuit, found.cost, found.curvature, free, found.steps) if found.cost < math.inf else None
+            )
         return None
 
     def list_additions(self, names: Iterable[str]) -> list[frozenset[str]]:
@@ -141,25 +149,26 @@ class Grower:
     ) -> Member | None:
         """Return the child that gains most, for each element or in all, unless it is `tabu`."""
         values, self.moves = parent.values, self.moves + 1
-        options = [option for option in self.list_additions(values) if option.union(values) not in tabu]
-        self.work += 3 * _CALL + 300 * objective.target.size * len(options)
 
         def rate(share: float, added: Collection[str]) -> float:
             """Return the share of the cost that is left for each element."""
             return math.pow(share, 1 / sum(1 + ODDITY * (name[0] == Kind.K) for name in added)) if by_element else share
 
-        def rate_child(child: Member) -> float:
-            return rate((child.cost + 1e-12) / (parent.cost + 1e-12), child.values.keys() - values.keys())
-
         by_gain: dict[str, Offer] = {}  # one of each that act alike
-        for offer in price_options(self.template, values, options, self.leaders, objective) if options else ():
-            by_gain.setdefault(f"{offer.gain:.4g} {len(offer.option)}", offer)
-        offers = sorted(by_gain.values(), key=lambda offer: rate(max(1 - offer.gain, 1e-3), offer.option))
-        for batch in (offers[:_CHILDREN], offers[_CHILDREN : 3 * _CHILDREN]):
-            children = filter(None, (self.fit(values | offer.values, objective, 5) for offer in batch))
-            if (best := min(children, key=rate_child, default=None)) and rate_child(best) < _WORTH_ADDING:
-                return self.fit(best.values, objective, 25) or best
-        return None
+        for offer in self._price_additions(parent, objective):
+            if offer.option.union(values) not in tabu:
+                by_gain.setdefault(f"{offer.gain:.4g} {len(offer.option)}", offer)
+        promises = {offer: rate(max(1 - offer.gain, 1e-3), offer.option) for offer in by_gain.values()}
+        best, record = None, _WORTH_ADDING
+        for k, offer in enumerate(sorted(promises, key=promises.__getitem__)[: 3 * _CHILDREN]):
+            if (best and k == _CHILDREN) or promises[offer] ** _SURPRISE > record:
+                break
+            if offer not in self.children:
+                self.children[offer] = self.fit(values | offer.values, objective, _FIRST_STEPS)
+            child = self.children[offer]
+            if child and (own := rate((child.cost + 1e-12) / (parent.cost + 1e-12), offer.option)) < record:
+                best, record = child, own
+        return (self.fit(best.values, objective, 25) or best) if best and best.steps == _FIRST_STEPS else best
 
     def has_idle_arm(self, member: Member) -> bool:
         """Tell whether an element of a ladder's backbone does less than the error, so that the order is too high."""
@@ -178,11 +187,17 @@ class Grower:
     def add_loss(self, parent: Member, objective: Objective) -> Member:
         """Add the first option, which in a ladder is the loss of all its coils."""
         values, options = parent.values, self.list_additions(parent.values)[:1]
-        offers = price_options(self.template, values, options, self.leaders, objective) if options else []
+        offers = price_options(self.template, values, options, self.leaders, objective)
         return next(filter(None, (self.fit(values | offer.values, objective, 10) for offer in offers)), parent)
 
     def shrink(
-        self, parent: Member, objective: Objective, allowed: float, count: int, kept: Collection[str] = ()
+        self,
+        parent: Member,
+        objective: Objective,
+        allowed: float,
+        count: int,
+        kept: Collection[str] = (),
+        tabu: Container[frozenset[str]] = (),
     ) -> Iterator[Member]:
         """Yield the members, without one of the `count` cheapest options, whose cost is within `allowed`."""
         values = parent.values
@@ -202,11 +217,20 @@ class Grower:
         for option in sorted(present, key=price)[:count]:
             rest = {name: value for name, value in values.items() if name not in option}
             rest = {name: value for name, value in rest.items() if self.template.needs[name] <= rest.keys()}
-            if parent.cost + price(option) / 2 < allowed and self._allows(frozenset(rest), option):
+            names = frozenset(rest)
+            if parent.cost + price(option) / 2 < allowed and names not in tabu and self._allows(names, option):
                 # An idle part may still leave a large step for its neighbour, which looks hopeless at first.
                 child = self.fit(rest, objective, 12, math.inf if price(option) < _IDLE * allowed else 2 * allowed)
                 if child and child.cost <= allowed:
                     yield child
+
+    def _price_additions(self, parent: Member, objective: Objective) -> list[Offer]:
+        if not self.priced or self.priced[0] is not parent.circuit or self.priced[1] is not objective:
+            options = self.list_additions(parent.values)
+            offers = price_options(self.template, parent.values, options, self.leaders, objective)
+            self.priced, self.children = (parent.circuit, objective, offers), {}
+            self.work += 3 * _CALL + 300 * objective.target.size * len(options)
+        return self.priced[2]
 
     def _clip(self, name: str, value: float) -> float:
         least, most = self.problem.limits.get(self.template.kinds[name], (-1, 1))

@@ -6,6 +6,7 @@ residual, after projecting out what the present values could do by moving. The p
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
@@ -39,7 +40,8 @@ class Site(NamedTuple):
 Twins: TypeAlias = tuple[Site, ...]  # the sites whose parts have the same values
 
 
-class Offer(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Offer:
     option: frozenset[str]
     gain: float  # the share of the cost
     values: dict[str, float]

@@ -67,8 +67,9 @@ def _find_winners(climbs: Sequence[Climb]) -> Iterator[tuple[Climb, int]]:
     Each step goes to the one that is closest for its size, until none that is left can be smaller.
     """
     waiting, smallest = list(climbs), math.inf
-    for climb in climbs:
-        climb.judge()
+    for climb in sorted(climbs, key=lambda climb: rate_member(climb.current)):
+        if not any(own.best and climb.is_behind(own) for own in climbs):
+            climb.judge()
     while waiting and not should_stop("structure"):
         for climb in waiting:
             if climb.best:
