@@ -1,6 +1,6 @@
-"""The stored coefficients give the sweep, by the manual's own lines of numpy."""
+"""The stored coefficients give the sweep, by the example's own lines of numpy."""
 
-import re
+import runpy
 
 import numpy as np
 import pytest
@@ -14,12 +14,11 @@ from synth.io.touchstone import load
 
 @pytest.fixture(scope="module")
 def evaluate():
-    (code,) = re.findall(r"```python\n(import json.*?)\nrecord = ", (ROOT / "docs/files.md").read_text(), re.DOTALL)
-    exec(code, manual := {})
+    example = runpy.run_path(str(ROOT / "examples" / "read_coefficients.py"))
 
     def at(text, hertz):
-        record = manual["read"](text)
-        return record, np.array([manual["s_at"](record, f) for f in hertz])
+        record = example["read"](text)
+        return record, np.array([example["s_at"](record, f) for f in hertz])
 
     return at
 
