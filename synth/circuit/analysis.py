@@ -7,8 +7,8 @@ unknowns for a unit drive at each port,  S = 2 X[ports] - I,  and because the ma
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from synth.arrays import Complexes, Indices, Reals
 from synth.circuit.elimination import solve_ports
-from synth.circuit.graph import Circuit, Kind
+from synth.circuit.graph import Circuit, Element, Kind
 from synth.circuit.kinds import KINDS
 from synth.circuit.stamps import LINK_WEIGHT, stamps
 from synth.compiler import may_compile
@@ -50,25 +50,8 @@ class Equations:
 
     @classmethod
     def of(cls, circuit: Circuit) -> Equations:
-        stamped = stamps(circuit)
-        loads = [((port, stamped.size),) * 2 for port in stamped.ports]
-        pairs = np.array([*stamped.terms, *stamped.links, *loads])
-        fixed = np.array([LINK_WEIGHT] * len(stamped.links) + [1.0] * len(loads))
-        laws = [KINDS[element.kind].law for element in circuit.elements]
-        factor, exponent, order, ohms = np.array(laws, int).reshape(-1, 4).T
-        position = {element.name: k for k, element in enumerate(circuit.elements)}
-        couplings = [[position[name] for name in (k.name, *k.inductors)] for k in circuit.of_kind(Kind.K)]
-        return cls(
-            stamped.size,
-            np.array(stamped.ports),
-            pairs[:, 0],
-            pairs[:, 1],
-            fixed,
-            factor / Z0**ohms,
-            exponent,
-            np.concatenate([order, np.zeros(len(fixed), int)]),
-            np.array(couplings, int).reshape(-1, 3),
-        )
+        wiring = circuit.ports, *((own.kind, own.name, own.nodes, own.inductors) for own in circuit.elements)
+        return _set_up_equations(_Wired(wiring, circuit))
 
     def pencil(self, values: Reals) -> Reals:
         """Return G and C, stacked, of the terminated circuit's matrix G + s C."""
@@ -139,16 +122,52 @@ class Equations:
         ends = np.array([self.u, self.v])[:, : len(self.factor), :, None] == np.arange(self.size)
         return np.subtract(ends[:, :, 0], ends[:, :, 1], dtype=float)
 
+    @cached_property
+    def _law_of_slopes(self) -> tuple[Reals, Reals]:
+        return self.factor * self.exponent, self.exponent - 1.0
+
     def _weigh(self, values: Reals) -> Reals:
         return np.concatenate([self._differentiate_weights(values) * values * self.exponent, self.fixed])
 
     def _differentiate_weights(self, values: Reals) -> Reals:
         """Return the derivative of each element's weight by its value."""
-        derivatives = self.factor * self.exponent * values ** (self.exponent - 1)
+        factors, exponents = self._law_of_slopes
+        derivatives = factors * values**exponents
         if len(self.couplings):
             coupling, first, second = self.couplings.T
             derivatives[coupling] *= np.sqrt(abs(values[first] * values[second]))
         return derivatives
+
+
+@dataclass(frozen=True)
+class _Wired:
+    """A circuit that equals any other with the same wiring."""
+
+    wiring: object
+    circuit: Circuit = field(compare=False)
+
+
+@lru_cache(maxsize=4)  # a circuit is polished, measured and polished again
+def _set_up_equations(wired: _Wired) -> Equations:
+    circuit, stamped = wired.circuit, stamps(wired.circuit)
+    loads = [((port, stamped.size),) * 2 for port in stamped.ports]
+    pairs = np.array([u + v for u, v in (*stamped.terms, *stamped.links, *loads)])
+    fixed = np.array([LINK_WEIGHT] * len(stamped.links) + [1.0] * len(loads))
+    laws = [number for element in circuit.elements for number in KINDS[element.kind].law]
+    factor, exponent, order, ohms = np.array(laws, int).reshape(-1, 4).T
+    position = {element.name: k for k, element in enumerate(circuit.elements)}
+    couplings = [[position[name] for name in (k.name, *k.inductors)] for k in circuit.of_kind(Kind.K)]
+    return Equations(
+        stamped.size,
+        np.array(stamped.ports),
+        pairs[:, :2],
+        pairs[:, 2:],
+        fixed,
+        factor / Z0**ohms,
+        exponent,
+        np.concatenate([order, np.zeros(len(fixed), int)]),
+        np.array(couplings, int).reshape(-1, 3),
+    )
 
 
 def powers_of(s: Complexes) -> Complexes:
@@ -160,6 +179,12 @@ def powers_of(s: Complexes) -> Complexes:
 
 def numbers(circuit: Circuit) -> Reals:
     return np.array([element.number for element in circuit.elements], float)
+
+
+def with_numbers(circuit: Circuit, values: Reals) -> Circuit:
+    """Return the circuit with these values, which are in the order of `numbers`."""
+    pairs = zip(circuit.elements, values.tolist(), strict=True)
+    return Circuit(circuit.ports, tuple([Element(e.kind, e.name, e.nodes, value, e.inductors) for e, value in pairs]))
 
 
 def scattering(circuit: Circuit, hertz: ArrayLike) -> Complexes:
@@ -267,7 +292,7 @@ def impedance(circuit: Circuit, hertz: ArrayLike) -> Complexes:
 def _solve_directly(equations: Equations, values: Reals, s: Complexes) -> Complexes:
     batch = 1 + _BATCH_ENTRIES // ((equations.size + 1) * len(equations.ports))
     blocks = [equations.scattering(equations.solve(values, s[k : k + batch])) for k in range(0, len(s), batch)]
-    return np.concatenate(blocks)
+    return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
 
 
 def _solve_by_modes(equations: Equations, values: Reals, s: Complexes) -> Complexes:

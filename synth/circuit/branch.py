@@ -25,6 +25,10 @@ class Leaf:
     kind: Kind
     name: str
 
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset([self.name])
+
     def __str__(self) -> str:
         return self.name
 

@@ -30,13 +30,15 @@ class _Drawing:
     places: list[Place] = field(default_factory=list)
     couplings: dict[str, tuple[str, str]] = field(default_factory=dict)
     origins: dict[str, tuple[str, dict[str, str]]] = field(default_factory=dict)
+    taken: set[str] = field(default_factory=set)  # the names in lower case, as SPICE reads them
     repeats: list[tuple[tuple[str, ...], ...]] = field(default_factory=list)
 
     def name(self, pattern: str, counters: dict[str, str]) -> str:
         name = _fill(pattern, counters)
-        if not re.fullmatch(r"[RLCK]\w{0,39}", name, re.ASCII) or name.lower() in map(str.lower, self.origins):
+        if not re.fullmatch(r"[RLCK]\w{0,39}", name, re.ASCII) or name.lower() in self.taken:
             raise InputError(f"{pattern!r} does not give a name of its own, of letters, digits and _")
         self.origins[name] = pattern, counters
+        self.taken.add(name.lower())
         return name
 
     def add(self, start: str, end: str, text: str | None, *, is_lead: bool = False, **counters: str) -> Branch | None:

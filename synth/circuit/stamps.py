@@ -33,18 +33,18 @@ def stamps(circuit: Circuit) -> Stamps:
     current = {element.name: (k, size) for k, element in enumerate(carriers, start=size - len(carriers))}
     terms, links = [], []
     for element in circuit.elements:
-        across = [(voltage[a], voltage[b]) for a, b in element.edges]
+        across = tuple(map(voltage.__getitem__, element.nodes))
         match KINDS[element.kind].stamp:
             case Stamp.ADMITTANCE:
-                terms.append((across[0], across[0]))
+                terms.append(((across[0], across[1]),) * 2)
             case Stamp.IMPEDANCE:
-                terms.append((current[element.name], current[element.name]))
+                terms.append((current[element.name],) * 2)
             case Stamp.MUTUAL:
                 terms.append((current[element.inductors[0]], current[element.inductors[1]]))
             case Stamp.RATIO:
-                terms.append((across[0], current[element.name]))
+                terms.append(((across[0], across[1]), current[element.name]))
             case _:
                 raise unknown_kind(element.kind, "nodal analysis")
         if element.name in current:
-            links.append((across[-1], current[element.name]))
+            links.append(((across[-2], across[-1]), current[element.name]))
     return Stamps(size, tuple(voltage[port] for port in circuit.ports), tuple(terms), tuple(links))

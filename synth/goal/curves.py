@@ -7,6 +7,7 @@ not far outside on two points in a row, and not at all at a resonance.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,6 +32,7 @@ _TENSE = (1 + _CALM) / 2  # the ratio from which a curve is reweighted
 _NEARLY = 0.9
 _RESONANCE_SHARE = (0.01, 0.2)  # of a curve's weight that goes to each point that is held strictly, and to all together
 MOST_EMPHASIS = 30.0
+_VALUES_AT_ONCE = 12_000
 
 
 @dataclass(frozen=True)
@@ -89,34 +91,14 @@ class Curve:
         return (self.share + each * self.strict) * self.emphasis**2
 
     def excess(self, values: Reals) -> Reals:
-        difference = np.fmin(self.reading.difference(values, self.data), 1e100)  # NaN is far out too
-        np.maximum(difference, -1e100, out=difference)
-        return np.maximum(difference / self.above, -difference / self.below)
+        return _find_excess(self.reading.difference(values, self.data), self.below, self.above)
 
     def ratio(self, excess: Reals) -> float:
         """Return the factor by which the corridor would have to grow for the curve to hold."""
-        # Points count half, so no more than twice the share can be outside, and only those need sorting.
-        rank = max(len(excess) - 2 - int(2 * self.may_be_outside * np.count_nonzero(self.judged)), 0)
-        level = np.partition(excess, rank)[rank]
-        higher = (excess > level).nonzero()[0]
-        order = higher[(-excess[higher]).argsort()]
-        beyond = self.share[order].cumsum().searchsorted(self.may_be_outside + 1e-12, "right")
-        in_a_row = np.minimum(excess[1:], excess[:-1]).max(initial=0)
-        typical = excess[order[beyond]] if beyond < len(order) else level
-        return float(max(typical, in_a_row / FURTHEST, excess[self.strict].max(initial=0)))
+        return float(_find_ratios([self], excess[None])[0])
 
     def measure(self, model: Sweep) -> CurveError:
-        abandon_if_late()
-        values = self.reading.value(model)
-        excess = self.excess(values)
-        k = int(np.where(self.judged, excess, -1).argmax())
-        nearest = self.data[k] + self.reading.difference(values[k], self.data[k])
-        edges = self.data[k] - self.below[k], self.data[k] + self.above[k]
-        shown = self.shown(np.array([self.data[k], nearest, *edges]))
-        outside = float(self.share[excess > 1].sum()) if excess[k] > 1 else 0.0
-        return CurveError(
-            self.name, self.reading.unit, self.ratio(excess), outside, float(self.hertz[k]), *shown.tolist()
-        )
+        return _measure_together([self], model)[0]
 
     @cached_property
     def edges(self) -> tuple[Reals, Reals]:
@@ -188,6 +170,45 @@ class Curve:
         below, above = self.below.copy(), self.above.copy()
         below[points], above[points] = np.minimum(below[points], width), np.minimum(above[points], width)
         return replace(self.held_at(points), below=below, above=above)
+
+
+def measure_curves(curves: Sequence[Curve], model: Sweep) -> list[CurveError]:
+    """Measure curves of one sweep. On a short one, several at once take little longer than one."""
+    count = 1 + _VALUES_AT_ONCE // len(model)
+    return [error for k in range(0, len(curves), count) for error in _measure_together(curves[k : k + count], model)]
+
+
+def _measure_together(curves: Sequence[Curve], model: Sweep) -> list[CurveError]:
+    abandon_if_late()
+    differences = np.array([curve.reading.difference(curve.reading.value(model), curve.data) for curve in curves])
+    below, above = np.array([curve.below for curve in curves]), np.array([curve.above for curve in curves])
+    excess = _find_excess(differences, below, above)
+    worst = np.where([curve.judged for curve in curves], excess, -1).argmax(axis=1).tolist()
+    outside = np.vecdot(excess > 1, [curve.share for curve in curves]).tolist()
+    errors = []
+    for row, (curve, k, ratio) in enumerate(zip(curves, worst, _find_ratios(curves, excess).tolist(), strict=True)):
+        shown = curve.shown(curve.data[k] + np.array([0, differences[row, k], -below[row, k], above[row, k]])).tolist()
+        errors.append(CurveError(curve.name, curve.reading.unit, ratio, outside[row], float(curve.hertz[k]), *shown))
+    return errors
+
+
+def _find_excess(difference: Reals, below: Reals, above: Reals) -> Reals:
+    difference = np.maximum(np.fmin(difference, 1e100), -1e100)  # NaN is far out too
+    return np.maximum(difference / above, -difference / below)
+
+
+def _find_ratios(curves: Sequence[Curve], excess: Reals) -> Reals:
+    """Return `Curve.ratio` for each row of the excess."""
+    rows, allowed = np.arange(len(curves))[:, None], np.array([[curve.may_be_outside] for curve in curves])
+    # Points count half, so no more than twice the share can be outside, and only those need sorting.
+    rank = max(excess.shape[1] - 2 - int(2 * allowed.max() * excess.shape[1]), 0)
+    highest = excess.argpartition(rank, axis=1)[:, rank:]
+    order = highest[rows, (-excess[rows, highest]).argsort(axis=1)]
+    is_spared = np.array([curve.share for curve in curves])[rows, order].cumsum(axis=1) <= allowed + 1e-12
+    typical = excess[rows[:, 0], order[rows[:, 0], is_spared[:, :-1].sum(axis=1)]]
+    in_a_row = np.minimum(excess[:, 1:], excess[:, :-1]).max(axis=1, initial=0)
+    held = np.where([curve.strict for curve in curves], excess, 0).max(axis=1)
+    return np.asarray(np.max([typical, in_a_row / FURTHEST, held], axis=0))
 
 
 def sum_round(points: Indices, values: Reals) -> Reals:

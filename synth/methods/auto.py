@@ -11,7 +11,7 @@ from synth.methods.branch.method import synthesise
 from synth.methods.cauer.method import fit_cauer
 from synth.methods.modified_t.method import fit_modified_t
 from synth.methods.rational.method import fit_rational
-from synth.methods.search.method import MOST_PORTS, is_plain, search
+from synth.methods.search.method import MOST_PORTS, is_plain, search, search_briefly
 from synth.methods.search.settings import SETTINGS
 from synth.methods.structure.method import Contest
 from synth.methods.structure.race import STRUCTURE_WORTH
@@ -84,7 +84,7 @@ def _list_compact_fits(
         yield synthesise(problem)
     if problem.data.ports <= MOST_PORTS and poles <= _SEARCH_POLES:
         known = [model for model in found if model.method != "rational"]
-        yield search(problem, known, STRUCTURE_WORTH if is_settled else 1)
+        yield search_briefly(problem, known, STRUCTURE_WORTH) if is_settled else search(problem, known)
     sizes = [model.circuit.size for model in found if model.met and model.method != "rational"]
     # Where the free search has failed, one that must keep a backbone is only worth a try if it starts from closer.
     is_worth_a_try = sizes or (found and min(found, key=lambda model: model.worst).structure)

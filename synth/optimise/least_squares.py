@@ -61,7 +61,7 @@ def minimise(
     while taken < steps:
         jacobian = differentiate(point)
         curvature = jacobian @ jacobian.T
-        if should_stop() or not np.isfinite(curvature).all():
+        if should_stop() or not curvature.trace() < np.inf:
             break
         eigenvalues, eigenvectors = np.linalg.eigh(curvature)
         eigenvalues = np.maximum(eigenvalues, 1e-15 * eigenvalues.max(initial=0) + 1e-300)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from synth.arrays import Complexes, Reals
-from synth.circuit.analysis import Equations, numbers, powers_of
+from synth.circuit.analysis import Equations, numbers, powers_of, with_numbers
 from synth.circuit.graph import TWO_TERMINAL, Circuit, Element, Kind
 from synth.circuit.matrices import is_positive_definite
 from synth.circuit.passivity import GAIN_TOLERANCE
@@ -125,8 +125,7 @@ def polish(
     point, taken, curvature = minimise(
         at(numbers(circuit)), differentiate, move, steps, stall=stall, give_up_above=give_up_above
     )
-    values = dict(zip(circuit.values, point.values.tolist(), strict=True))
-    return Polished(circuit.with_values(values) if taken else circuit, float(point.cost), taken, curvature)
+    return Polished(with_numbers(circuit, point.values) if taken else circuit, float(point.cost), taken, curvature)
 
 
 def _any_way(element: Element) -> tuple[Edit, ...]:
@@ -172,7 +171,7 @@ def stores_energy(circuit: Circuit, values: Reals) -> bool:
     factors = np.eye(len(place))
     for (a, b), value in couplings:
         factors[place[a], place[b]] = factors[place[b], place[a]] = value
-    return is_positive_definite(factors)
+    return not couplings or is_positive_definite(factors)
 
 
 def _is_contractive(s: Complexes) -> bool:

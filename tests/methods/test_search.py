@@ -14,7 +14,7 @@ from synth.circuit.dc import mend_for_dc
 from synth.goal.goal import Goal, default_goal
 from synth.goal.objective import objective
 from synth.methods.search.exchange import exchange_elements
-from synth.methods.search.grow import grow_net, shapes_for
+from synth.methods.search.grow import grow_net
 from synth.methods.search.net import Draft, as_circuit, as_net
 from synth.methods.search.refine import refine_nets, solve_net
 from synth.methods.search.score import Score
@@ -109,7 +109,7 @@ def test_growing_finds_a_missing_element_and_exchanging_finds_the_twin():
         )
 
     two = best([as_net(network(["p1"], ("p1", "0", "R+L", 5.0, 2e-9)), score.scale)])
-    three = best(grow_net(two, score, shapes_for(score), 9))
+    three = best(grow_net(two, score, 9))
     twin = best(exchange_elements(three, score, 4, np.random.default_rng(0)))
     assert two.cost > 1 and three.cost < 1e-8 and twin.cost < 1e-8 and twin.net.size == three.net.size == 3
     assert sorted(twin.net.logs) != close_to(sorted(three.net.logs), 1e-3)

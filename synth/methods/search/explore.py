@@ -14,7 +14,7 @@ from enum import Enum, auto
 import numpy as np
 
 from synth.methods.search.exchange import exchange_elements
-from synth.methods.search.grow import grow_net, shapes_for
+from synth.methods.search.grow import grow_net
 from synth.methods.search.net import Net
 from synth.methods.search.refine import Fitted, refine_nets
 from synth.methods.search.score import Score
@@ -23,6 +23,7 @@ from synth.stopping import should_stop
 
 _KEPT = 4  # nets of each size
 _DISTINCT = 0.003  # in cost: closer nets are taken to be equivalent
+_FEW = 6  # children, which also get fewer steps
 _GAIN = 0.98
 _WORTH_FINISHING = 10  # times the record
 _STALL = 0.02
@@ -50,10 +51,10 @@ class Explorer:
         self.seen: set[tuple[float, ...]] = set()
         self.rng = np.random.default_rng(0)
         self.circuits = self.moves = 0
-        self.score, self.shapes = score, shapes_for(score)
+        self.score = score
 
     def rescore(self, score: Score) -> None:
-        self.score, self.shapes = score, shapes_for(score)
+        self.score = score
         found, self.archive = self.archive, {}
         self.take_in(found)
         self.archive = self.archive or found  # the new weights may leave no net that can be solved
@@ -110,8 +111,9 @@ class Explorer:
         self.moves += 1
         self._report()
         self.work += 4 * _CALL + 3e3 * self.score.target.size * (parent.net.size + 5)
-        nets = grow_net(parent, self.score, self.shapes, count)
-        children = self.fit(nets, [count, count, count // 2, count // 3, count // 3], price=0.1)
+        nets = grow_net(parent, self.score, count)
+        widths = [count, count, count // 2, count // 3, count // 3] if count > _FEW else [count, count - 2, count // 3]
+        children = self.fit(nets, widths, price=0.1)
 
         def rate(child: Fitted) -> float:
             added: float = child.net.size - parent.net.size

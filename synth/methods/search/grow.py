@@ -17,6 +17,7 @@ import numpy as np
 
 from synth.arrays import Complexes, Indices, Reals
 from synth.circuit.graph import Kind
+from synth.goal.memo import memoise
 from synth.methods.search.net import ORDER, Draft, Net, log_of
 from synth.methods.search.refine import Fitted, Solution, matches, solve_net
 from synth.methods.search.score import Score
@@ -55,7 +56,8 @@ class Sites(NamedTuple):
     images: Indices
 
 
-def shapes_for(score: Score) -> Shapes:
+@memoise
+def _list_shapes(score: Score) -> Shapes:
     s, omega = score.s, score.s.imag
     low = omega[min(1, len(omega) - 1)] if score.objective.starts_at_dc else omega[0]
     rates = np.geomspace(low / 2, 3 * omega[-1], 3 + int(np.log(omega[-1] / low) / 1.1))
@@ -69,8 +71,8 @@ def shapes_for(score: Score) -> Shapes:
     return Shapes(values, settings, [*families, families[-1]])
 
 
-def grow_net(parent: Fitted, score: Score, shapes: Shapes, count: int) -> list[Net]:
-    net = parent.net
+def grow_net(parent: Fitted, score: Score, count: int) -> list[Net]:
+    net, shapes = parent.net, _list_shapes(score)
     solution = solve_net(net, score)
     sites, ridge = price_sites(net, solution, score), _RESTRAINT * parent.cost
     eigenvalues, eigenvectors = np.linalg.eigh(solution.jacobian @ solution.jacobian.T)

@@ -16,31 +16,44 @@ from synth.stopping import Stopped
 MOST_PORTS = 32  # pricing every site takes memory that grows as the fourth power of this
 
 
-def search(problem: Problem, known: Sequence[Model] = (), margin: float = 1) -> Iterator[Model]:
-    """Yield the best of each size, up to the first that meets the goal.
-
-    `known` models are starts. If one meets the goal, only a circuit over `margin` times smaller is sought.
-    """
+def search(problem: Problem, known: Sequence[Model] = ()) -> Iterator[Model]:
+    """Yield the best of each size, up to the first that meets the goal. `known` models are starts, and sizes to beat."""
     if problem.data.ports > MOST_PORTS:
         raise InputError(f"the search takes up to {MOST_PORTS} ports: use the rational or the cauer method")
-    sizes = [model.circuit.size for model in known if model.met and is_plain(model, problem)]
-    to_beat, is_long_shot = math.ceil(min(sizes) / margin) if sizes else None, bool(sizes) and margin > 1
+    to_beat = min((model.circuit.size for model in known if model.met and is_plain(model, problem)), default=None)
     run = Run(problem, to_beat)
     try:
         near = [model.circuit for model in known if model.structure and model.worst < SETTINGS.near_structure]
-        if seeds := (not sizes and from_circuits(near, run.explorer.score)) or from_windings(run.explorer.score):
+        if seeds := (to_beat is None and from_circuits(near, run.explorer.score)) or from_windings(run.explorer.score):
             run.climb(seeds)
-            if not is_long_shot and not (run.comes_near() and run.is_at_floor()):  # else the data is the limit
+            if not (run.comes_near() and run.is_at_floor()):  # or else the data is the limit
                 run.restart()
-        elif not sizes or is_long_shot or problem.data.ports > 2 or (problem.goal.curves and min(sizes) > SETTINGS.few):
+        elif to_beat is None or problem.data.ports > 2 or (problem.goal.curves and to_beat > SETTINGS.few):
             # Beyond a pi or a T, a full mesh is seldom compact. Nor is one that has many curves to hold.
             run.climb()
         run.start_from(from_circuits([model.circuit for model in known], run.explorer.score))
         for _ in range(min(math.ceil(problem.effort) - 1, SETTINGS.most_restarts)):
             run.restart()
-        if not is_long_shot or run.smallest != to_beat:
+        run.improve()
+        yield from run.front(run.smallest)
+    except Stopped:
+        yield from run.models.values()
+        raise
+
+
+def search_briefly(problem: Problem, known: Sequence[Model], margin: float) -> Iterator[Model]:
+    """Yield the sizes below those of the `known` models that meet the goal, from one quick climb.
+
+    It only goes on if it meets the goal with a circuit that is over `margin` times smaller.
+    """
+    size = min(model.circuit.size for model in known if model.met and not model.circuit.negative)
+    run = Run(problem, to_beat := math.ceil(size / margin))
+    try:
+        run.climb(from_windings(run.explorer.score), SETTINGS.few_children)
+        run.start_from(from_circuits([model.circuit for model in known], run.explorer.score))
+        if run.smallest != to_beat:
             run.improve()
-        yield from run.front(min(sizes) if is_long_shot else run.smallest)
+        yield from run.front(size)
     except Stopped:
         yield from run.models.values()
         raise

@@ -29,11 +29,11 @@ def shrink_net(parent: Fitted, allowed: float, count: int) -> list[Net]:
         :count
     ]:
         lost = sorted({k, int(parent.twins[k])})
+        to_open = surgeon.compensate(
+            lost, np.array([-change[j] * (np.sign(logs[j]) if j >= edges else 1) for j in lost])
+        )
         for short in (False, True) if k < edges else (False,):
-            wanted = np.array(
-                [(1 if short else -1) * (change[j] * np.sign(logs[j]) if j >= edges else 1) for j in lost]
-            )
-            draft = Draft.of(net.follow(surgeon.compensate(lost, wanted)))
+            draft = Draft.of(net.follow(-to_open if short else to_open))
             if all(remove_value(draft, net, j, short) for j in lost):
                 draft.tidy()
                 children.append(draft.net())

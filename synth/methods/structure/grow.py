@@ -112,7 +112,8 @@ class Grower:
         circuit = self.template.build({name: self._clip(name, value) for name, value in values.items()})
         if not self._keeps_apart(circuit) or not stores_energy(circuit, numbers(circuit)):
             return None
-        free = tuple(name for name in self._list_leaders(circuit.values) if name not in self.fixed)
+        leaders = [self.leaders[element.name] for element in circuit.elements]
+        free = tuple(name for name in dict.fromkeys(leaders) if name not in self.fixed)
         with suppress(SingularError, np.linalg.LinAlgError):
             found = polish(
                 circuit,
@@ -121,7 +122,7 @@ class Grower:
                 steps=steps,
                 stall=stall,
                 give_up_above=limit,
-                free=np.equal.outer(np.array(free), np.array([self.leaders[name] for name in circuit.values])) * 1.0,
+                free=None if len(free) == len(leaders) else np.equal.outer(free, leaders) * 1.0,
                 bounds=self.bounds,
             )
             size = len(circuit.nodes) + len(circuit.of_kind(Kind.L))

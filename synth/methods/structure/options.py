@@ -14,7 +14,7 @@ import numpy as np
 
 from synth.arrays import Complexes, Flags, Reals
 from synth.circuit.analysis import Equations, numbers, powers_of
-from synth.circuit.branch import Branch, Leaf, join, joins_like_kinds, leaves
+from synth.circuit.branch import Branch, Leaf, anonymous, join, joins_like_kinds, leaves
 from synth.circuit.graph import Circuit, Kind
 from synth.circuit.kinds import KINDS, Stamp
 from synth.circuit.spans import spans
@@ -101,18 +101,22 @@ def _choose_shapes(
     groups: Sequence[Twins], changes: Mapping[str, Complexes], packed: PackedObjective, span: Reals, residual: Reals
 ) -> tuple[list[list[float]], Reals]:
     """Return the values of each group's best shape, and the rows of its change in S."""
-    directions, shapes, columns = packed.adjoint(np.vstack([span, -residual])), [], []
-    for twins in groups:
-        (probe, part), change = twins[0], sum(changes[own.probe.name] for own in twins)
-        settings, responses = _list_shapes(part, probe.kind, packed.objective)
-        best = 0
+    directions, alike = packed.adjoint(np.vstack([span, -residual])), dict[tuple[Branch, Kind], list[int]]()
+    for k, ((probe, part), *_) in enumerate(groups):
+        alike.setdefault((anonymous(part), probe.kind), []).append(k)
+    columns = np.array([sum(changes[own.probe.name] for own in twins) for twins in groups])
+    shapes: list[list[float]] = [[] for _ in groups]
+    for (part, kind), members in alike.items():
+        settings, responses = _list_shapes(part, kind, packed.objective)
+        best = np.zeros(len(members), int)
         if len(settings) > 1:
-            along = ((directions * change).sum(axis=1) @ responses.T).real
-            left = packed.lengths(np.array([change]), responses)[0] * (1 + 1e-4) - (along[:-1] ** 2).sum(axis=0)
-            best = int((along[-1] / np.sqrt(left + 1e-300)).argmax())
-        shapes.append(settings[best].tolist())
-        columns.append(change * responses[best])
-    return shapes, packed.rows(np.array(columns))
+            along = (np.einsum("def,cef->dcf", directions, columns[members]) @ responses.T).real
+            left = packed.lengths(columns[members], responses) * (1 + 1e-4) - (along[:-1] ** 2).sum(axis=0)
+            best = (along[-1] / np.sqrt(left + 1e-300)).argmax(axis=1)
+        columns[members] *= responses[best, None]
+        for k, shape in zip(members, settings[best].tolist(), strict=True):
+            shapes[k] = shape
+    return shapes, packed.rows(columns)
 
 
 def _share_out(
@@ -156,20 +160,21 @@ def _probe(
     template: Template, values: Mapping[str, float], options: Sequence[frozenset[str]], packed: PackedObjective
 ) -> tuple[dict[str, Site], dict[str, Complexes], Reals]:
     """Return the site of each wanted element, dS by the value of each element and probe, and the residual."""
-    wanted, sites, probes = frozenset().union(*options), dict[str, Site](), dict[str, float]()
+    names, wanted = frozenset(values), frozenset().union(*options)
+    sites, probes = dict[str, Site](), dict[str, float]()
 
     def add_probe(absent: Sequence[Branch], series: bool) -> list[Leaf]:
         kind = Kind.L if series else Kind.C
         probe = Leaf(kind, f"{kind}?{len(probes)}")
-        found = {leaf.name: Site(probe, part) for part in absent for leaf in leaves(part) if leaf.name in wanted}
+        found = {name: Site(probe, part) for part in absent for name in part.names & wanted}
         sites.update(found)
         probes.update({probe.name: _NOTHING} if found else {})
         return [probe] if found else []
 
     def fill(parts: Sequence[Branch], series: bool) -> Branch:
-        present = [part for part in parts if keep_leaves(part, values)]
+        present = [part for part in parts if not part.names.isdisjoint(names)]
         kept = [part if isinstance(part, Leaf) else fill(part.parts, part.series) for part in present]
-        return join(series, *kept, *add_probe([part for part in parts if part not in present], series))
+        return join(series, *kept, *add_probe([part for part in parts if part.names.isdisjoint(names)], series))
 
     branches = [(place.start, place.end, fill([place.branch], place.is_lead)) for place in template.places]
     for name in sorted(wanted.intersection(template.couplings)):
