@@ -23,7 +23,6 @@ from synth.stopping import should_stop
 
 _KEPT = 4  # nets of each size
 _DISTINCT = 0.003  # in cost: closer nets are taken to be equivalent
-_FEW = 6  # children, which also get fewer steps
 _GAIN = 0.98
 _WORTH_FINISHING = 10  # times the record
 _STALL = 0.02
@@ -112,8 +111,7 @@ class Explorer:
         self._report()
         self.work += 4 * _CALL + 3e3 * self.score.target.size * (parent.net.size + 5)
         nets = grow_net(parent, self.score, count)
-        widths = [count, count, count // 2, count // 3, count // 3] if count > _FEW else [count, count - 2, count // 3]
-        children = self.fit(nets, widths, price=0.1)
+        children = self.fit(nets, [count, count, count // 2, count // 3, count // 3], price=0.1)
 
         def rate(child: Fitted) -> float:
             added: float = child.net.size - parent.net.size

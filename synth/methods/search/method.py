@@ -42,14 +42,14 @@ def search(problem: Problem, known: Sequence[Model] = ()) -> Iterator[Model]:
 
 
 def search_briefly(problem: Problem, known: Sequence[Model], margin: float) -> Iterator[Model]:
-    """Yield the sizes below those of the `known` models that meet the goal, from one quick climb.
+    """Yield the sizes below those of the `known` models that meet the goal, from one short climb.
 
     It only goes on if it meets the goal with a circuit that is over `margin` times smaller.
     """
     size = min(model.circuit.size for model in known if model.met and not model.circuit.negative)
     run = Run(problem, to_beat := math.ceil(size / margin))
     try:
-        run.climb(from_windings(run.explorer.score), SETTINGS.few_children)
+        run.climb(from_windings(run.explorer.score))
         run.start_from(from_circuits([model.circuit for model in known], run.explorer.score))
         if run.smallest != to_beat:
             run.improve()

@@ -46,7 +46,7 @@ class Run:
             explorer.settle(min(starts, key=lambda start: max(start.cost, 1) * 1.5**start.net.size))
         self._judge()
 
-    def climb(self, nets: Sequence[Net] = (), children: int = SETTINGS.children) -> None:
+    def climb(self, nets: Sequence[Net] = ()) -> None:
         """Grow the best of `nets`, or open ports, until the goal is met or is out of reach."""
         explorer, ports = self.explorer, self.problem.data.ports
         starts = explorer.fit(nets, [len(nets)] * 20) or explorer.fit([Net(ports, ports + 1, (), (), ())], [])
@@ -63,7 +63,7 @@ class Run:
         ):
             if self.is_hopeless(current):
                 return
-            score, size, child = explorer.score, current.net.size, explorer.grow(current, children)
+            score, size, child = explorer.score, current.net.size, explorer.grow(current, SETTINGS.children)
             is_stuck = not child or child.cost > SETTINGS.stuck * current.cost
             if child and not is_stuck:
                 current = explorer.settle(child)

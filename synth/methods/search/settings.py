@@ -19,7 +19,6 @@ class SearchSettings:
     misled: float = 1.3  # times the working cost: a larger one on all the data calls for more points
 
     children: int = 12  # that are refined for each move
-    few_children: int = 6  # the same, in a climb that is unlikely to win
     stuck: float = 0.995  # of the cost: a move that leaves more has failed
     setback: float = 0.8  # of the cost: a sweep that leaves more has failed
     most_setbacks: int = 4
