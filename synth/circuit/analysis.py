@@ -309,13 +309,14 @@ def _solve_by_modes(equations: Equations, values: Reals, s: Complexes) -> Comple
     # Most modes of a nodal matrix are instantaneous. The rest are summed in blocks that stay in the cache.
     residues, is_slow = residues.reshape(len(g), -1), abs(times) * (s.imag.max() + shift) > 1e-15
     response = np.empty((len(s), ports * ports), complex)
-    times, batch = times[is_slow], 64 + _CACHED_ENTRIES // len(g)
+    constant = residues[~is_slow].sum(axis=0) - np.eye(ports).ravel()
+    times, residues = np.append(times[is_slow], 0), np.vstack([residues[is_slow], constant])
+    batch = 64 + _CACHED_ENTRIES // len(g)
     with np.errstate(all="ignore"):
         for k in range(0, len(s), batch):
-            terms = np.outer(s[k : k + batch] - shift, times)
+            terms = np.outer(times, s[k : k + batch] - shift)
             terms += 1
-            np.matmul(np.reciprocal(terms, out=terms), residues[is_slow], out=response[k : k + batch])
-    response += residues[~is_slow].sum(axis=0) - np.eye(ports).ravel()
+            np.matmul(np.reciprocal(terms, out=terms).T, residues, out=response[k : k + batch])
     return response.reshape(-1, ports, ports)
 
 

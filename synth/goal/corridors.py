@@ -12,7 +12,7 @@ import numpy as np
 from synth.arrays import Flags, Reals
 from synth.goal import readings
 from synth.goal.component import LOSS_TOL, RESONANCE_TOL, VALUE_TOL, Component
-from synth.goal.curves import Curve, corridor, held_at_ends, held_at_resonances, resonances, sensitivity
+from synth.goal.curves import Curve, corridor, held_at_ends, held_at_resonances, read_data, resonances, sensitivity
 from synth.goal.parts import MOST_READ_PORTS, WOUND, Part, first_resonance, is_one_branch, ruling_connection
 from synth.goal.quality import doubt, reciprocal
 from synth.goal.readings import Probe, Reading
@@ -69,7 +69,7 @@ def other_readings(part: Part) -> list[Reading]:
 
 
 def relative(reading: Reading, data: Sweep, tol: float, *, drifts: bool = True) -> Curve:
-    width = tol * abs(reading.value(reciprocal(data)))
+    width = tol * abs(read_data(data, reading))
     return corridor(reading, data, f"{100 * tol:g} %", width, width, drifts=drifts)
 
 
@@ -77,7 +77,7 @@ def in_decibels(
     reading: Reading, data: Sweep, rule: str, decibels: Reals | float, floor: float = 0.0, *, drifts: bool = True
 ) -> Curve:
     """Return the corridor of a magnitude. Below `floor`, all levels count as the same."""
-    size, factor = reading.value(reciprocal(data)), np.exp(decibels * _NEPERS)
+    size, factor = read_data(data, reading), np.exp(decibels * _NEPERS)
     curve = corridor(reading, data, rule, size - size / factor, np.maximum(size, floor) * factor - size, drifts=drifts)
     return replace(curve, below=np.where(size - curve.below > floor, curve.below, np.inf))
 
@@ -88,7 +88,7 @@ def entry_name(i: int, j: int, ports: int) -> str:
 
 def transmission_floor(data: Sweep) -> float:
     """Return the level in dB down to which transmissions are read."""
-    strongest = abs(reciprocal(data).s[:, ~np.eye(data.ports, dtype=bool)]).max(initial=0)
+    strongest = max((abs(reciprocal(data).s[:, k, :k]).max() for k in range(1, data.ports)), default=0)
     return min(_TRANSMISSION_FLOOR, 10 * round((20 * np.log10(max(strongest, 1e-7)) - _RANGE) / 10))
 
 
@@ -99,11 +99,11 @@ def _scattering_curves(data: Sweep) -> Iterator[Curve]:
             continue
         abandon_if_late()
         name, probe = entry_name(i, j, data.ports), readings.entry_probe(i, j)
-        level = _REFLECTION_FLOOR if i == j else lowest
-        size, floor = abs(probe.value(reciprocal(data))), 10 ** (level / 20)
+        level, reading = _REFLECTION_FLOOR if i == j else lowest, readings.magnitude(name, "dB", probe)
+        size, floor = read_data(data, reading), 10 ** (level / 20)
         decibels = _DECIBELS + _SHARE_OF_DEPTH * abs(20 * np.log10(np.maximum(size, floor)))
         rule = f"{_DECIBELS:g} dB + {100 * _SHARE_OF_DEPTH:g} % of the depth, down to {level:g} dB"
-        curve = in_decibels(readings.magnitude(name, "dB", probe), data, rule, decibels, floor)
+        curve = in_decibels(reading, data, rule, decibels, floor)
         peaks, dips = resonances(curve)
         curve = curve.held_at(np.concatenate([peaks, dips]))
         peaks = peaks[(size[peaks] > 5 * doubt(data)[peaks, i, j]) & (size[peaks] > floor)]

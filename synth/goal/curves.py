@@ -7,7 +7,6 @@ not far outside on two points in a row, and not at all at a resonance.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -32,7 +31,6 @@ _TENSE = (1 + _CALM) / 2  # the ratio from which a curve is reweighted
 _NEARLY = 0.9
 _RESONANCE_SHARE = (0.01, 0.2)  # of a curve's weight that goes to each point that is held strictly, and to all together
 MOST_EMPHASIS = 30.0
-_VALUES_AT_ONCE = 12_000
 
 
 @dataclass(frozen=True)
@@ -76,13 +74,22 @@ class Curve:
 
     @cached_property
     def judged(self) -> Flags:
-        return np.isfinite(self.width)
+        return np.isfinite(self.below) | np.isfinite(self.above)
 
     @cached_property
     def share(self) -> Reals:
         """How much of the judged band each point stands for. Points and decades count half each."""
-        points, decades = np.count_nonzero(self.judged), self.decades @ self.judged
-        return self.judged * (0.5 / (points or 1) + self.decades * (0.5 / (decades or 1)))
+        return self.judged * self._share_at(slice(None))
+
+    @cached_property
+    def _extent(self) -> tuple[int, float]:
+        """The number of points and of decades that are judged."""
+        return int(np.count_nonzero(self.judged)), float(self.decades @ self.judged)
+
+    def _share_at(self, points: Indices | Flags | slice) -> Reals:
+        """Return the `share` of these judged points. A verdict needs it at few of a long sweep's."""
+        count, decades = self._extent
+        return 0.5 / (count or 1) + self.decades[points] * (0.5 / (decades or 1))
 
     @cached_property
     def weight(self) -> Reals:
@@ -91,14 +98,37 @@ class Curve:
         return (self.share + each * self.strict) * self.emphasis**2
 
     def excess(self, values: Reals) -> Reals:
-        return _find_excess(self.reading.difference(values, self.data), self.below, self.above)
+        # In place, since new arrays take as long as the arithmetic on a long sweep.
+        over = self.reading.difference(values, self.data)
+        np.maximum(np.fmin(over, 1e100, out=over), -1e100, out=over)  # NaN is far out too
+        under = over / self.below
+        over /= self.above
+        return np.maximum(over, np.negative(under, out=under), out=over)
 
     def ratio(self, excess: Reals) -> float:
         """Return the factor by which the corridor would have to grow for the curve to hold."""
-        return float(_find_ratios([self], excess[None])[0])
+        # Points count half, so no more than twice the share can be outside, and only those need sorting.
+        rank = max(len(excess) - 2 - int(2 * self.may_be_outside * self._extent[0]), 0)
+        level = np.partition(excess, rank)[rank]
+        higher = (excess > level).nonzero()[0]
+        order = higher[(-excess[higher]).argsort()]
+        beyond = self._share_at(order).cumsum().searchsorted(self.may_be_outside + 1e-12, "right")
+        in_a_row = np.minimum(excess[1:], excess[:-1]).max(initial=0)
+        typical = excess[order[beyond]] if beyond < len(order) else level
+        return float(max(typical, in_a_row / FURTHEST, excess[self.strict].max(initial=0)))
 
     def measure(self, model: Sweep) -> CurveError:
-        return _measure_together([self], model)[0]
+        abandon_if_late()
+        values = self.reading.value(model)
+        excess = self.excess(values)
+        k = int(excess.argmax() if excess.max() > 0 else self.judged.argmax())
+        nearest = self.data[k] + self.reading.difference(values[k], self.data[k])
+        edges = self.data[k] - self.below[k], self.data[k] + self.above[k]
+        shown = self.shown(np.array([self.data[k], nearest, *edges]))
+        outside = float(self._share_at(excess > 1).sum()) if excess[k] > 1 else 0.0
+        return CurveError(
+            self.name, self.reading.unit, self.ratio(excess), outside, float(self.hertz[k]), *shown.tolist()
+        )
 
     @cached_property
     def edges(self) -> tuple[Reals, Reals]:
@@ -172,45 +202,6 @@ class Curve:
         return replace(self.held_at(points), below=below, above=above)
 
 
-def measure_curves(curves: Sequence[Curve], model: Sweep) -> list[CurveError]:
-    """Measure curves of one sweep. On a short one, several at once take little longer than one."""
-    count = 1 + _VALUES_AT_ONCE // len(model)
-    return [error for k in range(0, len(curves), count) for error in _measure_together(curves[k : k + count], model)]
-
-
-def _measure_together(curves: Sequence[Curve], model: Sweep) -> list[CurveError]:
-    abandon_if_late()
-    differences = np.array([curve.reading.difference(curve.reading.value(model), curve.data) for curve in curves])
-    below, above = np.array([curve.below for curve in curves]), np.array([curve.above for curve in curves])
-    excess = _find_excess(differences, below, above)
-    worst = np.where([curve.judged for curve in curves], excess, -1).argmax(axis=1).tolist()
-    outside = np.vecdot(excess > 1, [curve.share for curve in curves]).tolist()
-    errors = []
-    for row, (curve, k, ratio) in enumerate(zip(curves, worst, _find_ratios(curves, excess).tolist(), strict=True)):
-        shown = curve.shown(curve.data[k] + np.array([0, differences[row, k], -below[row, k], above[row, k]])).tolist()
-        errors.append(CurveError(curve.name, curve.reading.unit, ratio, outside[row], float(curve.hertz[k]), *shown))
-    return errors
-
-
-def _find_excess(difference: Reals, below: Reals, above: Reals) -> Reals:
-    difference = np.maximum(np.fmin(difference, 1e100), -1e100)  # NaN is far out too
-    return np.maximum(difference / above, -difference / below)
-
-
-def _find_ratios(curves: Sequence[Curve], excess: Reals) -> Reals:
-    """Return `Curve.ratio` for each row of the excess."""
-    rows, allowed = np.arange(len(curves))[:, None], np.array([[curve.may_be_outside] for curve in curves])
-    # Points count half, so no more than twice the share can be outside, and only those need sorting.
-    rank = max(excess.shape[1] - 2 - int(2 * allowed.max() * excess.shape[1]), 0)
-    highest = excess.argpartition(rank, axis=1)[:, rank:]
-    order = highest[rows, (-excess[rows, highest]).argsort(axis=1)]
-    is_spared = np.array([curve.share for curve in curves])[rows, order].cumsum(axis=1) <= allowed + 1e-12
-    typical = excess[rows[:, 0], order[rows[:, 0], is_spared[:, :-1].sum(axis=1)]]
-    in_a_row = np.minimum(excess[:, 1:], excess[:, :-1]).max(axis=1, initial=0)
-    held = np.where([curve.strict for curve in curves], excess, 0).max(axis=1)
-    return np.asarray(np.max([typical, in_a_row / FURTHEST, held], axis=0))
-
-
 def sum_round(points: Indices, values: Reals) -> Reals:
     """Return, for each of the rising points, the sum of the values that are nearest to it."""
     return np.add.reduceat(values, np.concatenate([[0], (points[1:] + points[:-1]) // 2 + 1]))
@@ -220,20 +211,26 @@ def corridor(
     reading: Reading, data: Sweep, rule: str, below: Reals | float, above: Reals | float, *, drifts: bool = True
 ) -> Curve:
     """Return the curve with these widths, widened by the data's doubt and for a slight shift in frequency."""
-    values, slope = reading.value(reciprocal(data)), abs(reading.slope_at(reciprocal(data)))
+    values, slope = read_data(data, reading), reading.steepness_at(reciprocal(data))
     gain, blur = sensitivity(data, reading.probe)
-    widening = slope * blur + 1e-100
+    widening = slope * blur
+    widening += 1e-100
     below, above = below + widening, above + widening
     if drifts:
-        steps = reading.difference(values[1:], values[:-1]) * _drift(data)
-        steps = np.concatenate([[0], steps, [0]])
-        onward, back = steps[1:], -steps[:-1]
-        below -= np.minimum(np.minimum(onward, back), 0)
-        above += np.maximum(np.maximum(onward, back), 0)
-    judged = (data.hertz > 0) & np.isfinite(values + below + above)
-    finest = float((above / (slope * gain))[judged].min(initial=np.inf))
+        steps = np.concatenate([[0], reading.difference(values[1:], values[:-1]) * _drift(data), [0]])
+        onward, back, spare = steps[1:], -steps[:-1], widening
+        below -= np.minimum(np.minimum(onward, back, out=spare), 0, out=spare)
+        above += np.maximum(np.maximum(onward, back, out=spare), 0, out=spare)
+    judged = (data.hertz > 0) & np.isfinite(values) & np.isfinite(below) & np.isfinite(above)
+    finest = float((above / (slope * gain)).min(initial=np.inf, where=judged))
     strict = np.zeros(len(data), bool)
     return Curve(reading, rule, data.hertz, _decades(data), values, below, above, strict, finest).within(judged)
+
+
+@memoise
+def read_data(data: Sweep, reading: Reading) -> Reals:
+    """Return the values round which a corridor is laid."""
+    return reading.value(reciprocal(data))
 
 
 def sensitivity(data: Sweep, probe: Probe) -> tuple[Reals | float, Reals]:
@@ -279,15 +276,15 @@ def held_at_ends(curve: Curve) -> Curve:
         return curve
     ends, values = np.array([first, last]), np.array([curve.data[first:][:_END], curve.data[::-1][:_END]])
     steps = curve.reading.difference(values[:, 1:], values[:, :-1])
-    is_smooth = abs(np.diff(steps, 2)).max(axis=1) < _SMOOTH * curve.width[ends]
+    is_smooth = abs(np.diff(steps, 2)).max(axis=1) < _SMOOTH * np.minimum(curve.below[ends], curve.above[ends])
     return curve.held_at(ends[curve.judged[ends] & is_smooth])
 
 
 @memoise
 def _decades(data: Sweep) -> Reals:
-    decades, is_above_dc = np.ones(len(data)), data.hertz > 0
-    if np.count_nonzero(is_above_dc) > 1:
-        decades[is_above_dc] = np.gradient(np.log(data.hertz[is_above_dc]))
+    decades, first = np.ones(len(data)), int(data.hertz[0] == 0)
+    if len(data) > first + 1:
+        decades[first:] = np.gradient(np.log(data.hertz[first:]))
     return decades
 
 

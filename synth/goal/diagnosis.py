@@ -28,7 +28,7 @@ def complete_entries(data: Sweep, *, sees_noise: bool = True) -> tuple[Sweep, tu
     """
     if data.ports < 2 or len(data) < 2 or abs(data.s[:, 1, 0]).max() > _AMPLIFIER:
         return data, ()
-    measured = abs(data.s).max(axis=0) > _UNMEASURED
+    measured = np.abs(data.s.transpose(1, 2, 0), order="C").max(axis=2) > _UNMEASURED
     if sees_noise and (lost := _only_noise(data)).any():
         measured &= ~lost
     if data.ports == 2 and measured[1, 0] and not measured[0, 1]:

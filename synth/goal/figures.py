@@ -44,25 +44,27 @@ def figures(goal: Goal, data: Sweep, model: Complexes) -> tuple[Figure, ...]:
 
 
 def component_figures(part: Component, model: Complexes) -> Iterator[Figure]:
-    both, hertz = np.array([part.terminal_impedance(s) for s in (part.data.s, model)]), part.data.hertz
-    is_coil = part.kind == "inductor"
+    hertz, is_coil = part.data.hertz, part.kind == "inductor"
+
+    def both(point: int) -> Complexes:
+        return part.terminal_impedance(np.array([part.data.s[point], model[point]]))
 
     def read(name: str, unit: str, pair: Reals, point: int | None) -> Figure:
         return Figure(name, unit, float(pair[0]), float(pair[1]), None if point is None else float(hertz[point]))
 
     low, middle = (int(part.points[len(part.points) // share]) for share in (8, 2))
-    reactance, omega = both[:, low].imag, 2 * math.pi * hertz[low]
+    reactance, omega = both(low).imag, 2 * math.pi * hertz[low]
     yield read("L", "H", reactance / omega, low) if is_coil else read("C", "F", -1 / (omega * reactance), low)
     if part.loss_is_known and is_coil:
         peak = int(part.points[(part.impedance.imag / part.impedance.real).argmax()])
-        yield read("Q", "", both[:, peak].imag / both[:, peak].real, peak)
+        yield read("Q", "", both(peak).imag / both(peak).real, peak)
     elif part.loss_is_known:
-        yield read("ESR", "ohm", both[:, middle].real, middle)
+        yield read("ESR", "ohm", both(middle).real, middle)
     if part.resonance:
         yield Figure("Self-resonance", "Hz", part.resonance_hertz, part.self_resonance(model))
     if part.resistance:
         point = part.resistance.point
-        yield read("DC resistance" if is_coil else "ESR", "ohm", both[:, point].real, point if hertz[point] else None)
+        yield read("DC resistance" if is_coil else "ESR", "ohm", both(point).real, point if hertz[point] else None)
 
 
 def _series_inductance(part: Component, model: Complexes) -> Iterator[Figure]:

@@ -15,7 +15,7 @@ from synth.circuit.analysis import scattering
 from synth.circuit.graph import Circuit
 from synth.goal.component import LOSS_TOL, RESONANCE_TOL, VALUE_TOL, Component, read_component, upper_decile
 from synth.goal.corridors import curves_of, other_readings
-from synth.goal.curves import MOST_EMPHASIS, Curve, CurveError, measure_curves
+from synth.goal.curves import MOST_EMPHASIS, Curve, CurveError
 from synth.goal.dc import AtDc, Dc, DcPath, read_dc
 from synth.goal.parts import WOUND, Part, PartKind, identify
 from synth.goal.quality import noise, passive_floor
@@ -92,7 +92,7 @@ class Goal:
         model = Sweep(data.hertz, s)
         with np.errstate(all="ignore"):
             value, loss, resonance, resistance = self.component.errors(model) if self.component else (None,) * 4
-            curves = sorted(measure_curves(self.curves, model), key=lambda error: -error.ratio)
+            curves = sorted((curve.measure(model) for curve in self.curves), key=lambda error: -error.ratio)
         paths = self.dc.measure(at_dc) if self.dc and at_dc else ()
         worst = tuple(curves[:MOST_KEPT])
         return Errors(rms(difference), peak(difference), value, loss, resonance, resistance, worst, paths)
@@ -202,7 +202,7 @@ def _figure_limits(component: Component | None, usual: Sequence[Curve], asked: d
     def above_noise(key: str, tol: float) -> float | None:
         if not (curve := by_key.get(key)):
             return None
-        widening = upper_decile((curve.width / abs(curve.data))[curve.judged]) - tol
+        widening = upper_decile(curve.width[curve.judged] / abs(curve.data[curve.judged])) - tol
         return max(tol, float(f"{widening:.2g}"))
 
     limits = (

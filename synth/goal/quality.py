@@ -5,6 +5,8 @@ long line is not smooth, but each sample still follows from those before it by a
 does not. So the least singular value of a Hankel matrix of the samples bounds the estimate (Prony's method).
 """
 
+from itertools import combinations
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -18,6 +20,7 @@ _WIDTH = 7  # points in one difference
 _MOST_DIFFERENCES = 41  # of which the median is one local estimate
 _PLACES = 160  # along the sweep at which the noise is estimated
 _MOST_VALUES = 2_000_000  # that are held at once, which leaves fewer places for data with many ports
+_LONG = 5000  # values, from which a median is not found by sorting them all
 _SHORT_SWEEP = 40  # points
 _EVEN = 3.0  # the upper over the lower quartile of noise that has one level
 _HANKEL = (17, 8)
@@ -38,8 +41,10 @@ def passive_floor(s: Complexes) -> float:
 
 def median(values: Reals, axis: int = 0) -> Reals:
     """Return the median of values that are not NaN. On short arrays this takes a tenth of the time of numpy's."""
-    ordered, count = np.sort(values, axis), values.shape[axis]
-    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+    count = values.shape[axis]
+    middle = (count - 1) // 2, count // 2
+    ordered = np.partition(values, middle, axis) if count > _LONG else np.sort(values, axis)
+    return (ordered.take(middle[0], axis) + ordered.take(middle[1], axis)) / 2
 
 
 @memoise
@@ -58,7 +63,12 @@ def local_noise(data: Sweep) -> Reals:
 @memoise
 def nearest_passive(data: Sweep) -> Sweep:
     """Return the passive and reciprocal data that is nearest to this."""
-    return Sweep(data.hertz, clip_gain(data.s), data.measured)
+    mean = reciprocal(data)
+    if not (active := largest_gain(mean.s) > 1).any():
+        return mean
+    s = mean.s.copy()
+    s[active] = clip_gain(s[active])
+    return Sweep(data.hertz, s, data.measured)
 
 
 @memoise
@@ -72,15 +82,17 @@ def noise_power(data: Sweep) -> Reals:
     """Return the mean square (F, N, N) of the noise in `reciprocal` data."""
     own = np.minimum(local_noise(data), _MOST_NOISE) ** 2
     # The mean of two measurements has half the power. Where they are equal, one is only a copy of the other.
-    is_copy = (data.s == data.s.swapaxes(1, 2)).all(axis=0)
-    return np.where(is_copy, own, (own + own.swapaxes(1, 2)) / 4)
+    for i, j in combinations(range(data.ports), 2):
+        if (data.s[:, i, j] != data.s[:, j, i]).any():
+            own[:, i, j] = own[:, j, i] = (own[:, i, j] + own[:, j, i]) / 4
+    return own
 
 
 @memoise
 def doubt(data: Sweep) -> Reals:
     """Return how far (F, N, N) each entry of `reciprocal` data may be from the true part's."""
-    mean = reciprocal(data).s
-    gain, one_way = abs(nearest_passive(data).s - mean), abs(data.s - mean)
+    mean, passive = reciprocal(data), nearest_passive(data)
+    gain, one_way = 0 if passive is mean else abs(passive.s - mean.s), abs(data.s - mean.s)
     return _NOISE_SPREAD * np.sqrt(noise_power(data)) + _GAIN_SPREAD * gain + one_way + _ROUNDING
 
 

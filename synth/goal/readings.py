@@ -41,6 +41,7 @@ class Reading:
     probe: Probe
     read: Callable[[Complexes, Reals], Reals]  # from the probe's value z and the angular frequency
     slope: Callable[[Complexes, Reals], Complexes]  # from the same: the value changes by  Re(slope dz)
+    steepness: Callable[[Complexes], Reals | float] | None = None  # |slope| from z, where that is quicker to find
 
     @property
     def entry(self) -> tuple[int, int] | None:
@@ -52,13 +53,18 @@ class Reading:
     def slope_at(self, sweep: Sweep) -> Complexes:
         return self.slope(self.probe.value(sweep), sweep.laplace.imag)
 
+    def steepness_at(self, sweep: Sweep) -> Reals | float:
+        return self.steepness(self.probe.value(sweep)) if self.steepness else abs(self.slope_at(sweep))
+
     def gradient(self, sweep: Sweep) -> Complexes:
         return self.slope_at(sweep)[:, None, None] * self.probe.derivative(sweep)
 
     def difference(self, a: Reals, b: Reals) -> Reals:
         """Subtract two values, the short way round for an angle."""
         difference = a - b
-        return difference - 360 * np.rint(difference / 360) if self.unit == "deg" else difference
+        if self.unit == "deg":
+            difference -= 360 * np.rint(difference / 360)
+        return difference
 
 
 def entry_probe(i: int, j: int) -> Probe:
@@ -126,11 +132,18 @@ def shunt_probe() -> Probe:
 
 
 def magnitude(name: str, unit: str, probe: Probe) -> Reading:
-    return Reading(name, unit, probe, lambda z, _: abs(z), lambda z, _: np.sign(z + _TINY).conj())
+    return Reading(name, unit, probe, lambda z, _: abs(z), lambda z, _: np.sign(z + _TINY).conj(), lambda _: 1.0)
 
 
 def phase(name: str, probe: Probe) -> Reading:
-    return Reading(name, "deg", probe, lambda z, _: np.angle(z, deg=True), lambda z, _: -180j / np.pi / (z + _TINY))
+    return Reading(
+        name,
+        "deg",
+        probe,
+        lambda z, _: np.angle(z, deg=True),
+        lambda z, _: -180j / np.pi / (z + _TINY),
+        lambda z: 180 / np.pi / (abs(z) + _TINY),
+    )
 
 
 def resistance(name: str, probe: Probe) -> Reading:

@@ -30,8 +30,9 @@ def largest_gain(s: Complexes) -> Reals:
         return abs(s[:, 0, 0])
     if s.shape[1] > 2:
         return np.sqrt(np.linalg.eigvalsh(s.conj().swapaxes(1, 2) @ s)[:, -1])
-    left, right = np.vecdot(s, s).real.T
-    return np.sqrt((left + right) / 2 + np.hypot((left - right) / 2, abs(np.vecdot(s[:, 0], s[:, 1]))))
+    power, overlap = abs(s) ** 2, s[:, 0, 0].conj() * s[:, 1, 0] + s[:, 0, 1].conj() * s[:, 1, 1]
+    upper, lower = power[:, 0, 0] + power[:, 0, 1], power[:, 1, 0] + power[:, 1, 1]
+    return np.sqrt((upper + lower + np.sqrt((upper - lower) ** 2 + 4 * abs(overlap) ** 2)) / 2)
 
 
 def clip_gain(s: Complexes) -> Complexes:

@@ -29,6 +29,7 @@ def test_every_gradient_is_that_of_its_value(name):
     for curve in curves.values():
         reading, gradient = curve.reading, curve.reading.gradient(data)
         slope = (gradient * (change[:, *reading.entry, None, None] if reading.entry else change)).sum(axis=(1, 2)).real
+        assert_allclose(reading.steepness_at(data), abs(reading.slope_at(data)))
         reach = np.linalg.norm(gradient, axis=(1, 2))
         step = 1e-3 * np.minimum(curve.width, abs(curve.data) + 1e-3 * curve.width) / reach
         clear = curve.judged & (step > 1e-13)  # or else rounding rules the difference

@@ -4,8 +4,14 @@ import pytest
 from parts import COIL, sweep
 
 from synth.goal.diagnosis import complete_entries, warnings
-from synth.goal.quality import local_noise, noise, passive_floor
+from synth.goal.quality import local_noise, median, noise, passive_floor
 from synth.sweep import Sweep
+
+
+@pytest.mark.parametrize("count", [6, 7, 6000, 6001])
+def test_the_median_is_numpys(count):
+    values = np.random.default_rng(0).normal(size=(count, 2))
+    assert (median(values) == np.median(values, axis=0)).all()
 
 
 @pytest.mark.parametrize("level", [1e-5, 1e-3, 2e-2])
