@@ -24,6 +24,7 @@ from synth.stopping import should_stop
 _KEPT = 4  # nets of each size
 _DISTINCT = 0.003  # in cost: closer nets are taken to be equivalent
 _GAIN = 0.98
+_WORTH_SHRINKING = 1.1  # times the record of one element fewer, as a price is seldom too high
 _WORTH_FINISHING = 10  # times the record
 _STALL = 0.02
 _PRECISE_STALL = 0.005
@@ -97,11 +98,11 @@ class Explorer:
     def offer(self, results: Iterable[Fitted]) -> None:
         for result in results:
             size = result.net.size
-            record, entries = self.cost(size), self.archive.setdefault(size, [])
-            alike = [entry for entry in entries if abs(entry.cost - result.cost) <= _DISTINCT * entry.cost + 1e-12]
-            if not alike:
-                entries[:] = sorted([*entries, result], key=lambda entry: entry.cost)[:_KEPT]
-                if result.cost < record:
+            entries = self.archive.get(size, [])
+            if not any(abs(entry.cost - result.cost) <= _DISTINCT * entry.cost + 1e-12 for entry in entries):
+                is_record = (not entries or result.cost < entries[0].cost) and result.cost < self.cost(size)
+                self.archive[size] = sorted([*entries, result], key=lambda entry: entry.cost)[:_KEPT]
+                if is_record:
                     self.on_record(result)
 
     def grow(self, parent: Fitted, count: int) -> Fitted | None:
@@ -112,11 +113,11 @@ class Explorer:
         self.work += 4 * _CALL + 3e3 * self.score.target.size * (parent.net.size + 5)
         nets = grow_net(parent, self.score, count)
         children = self.fit(nets, [count, count, count // 2, count // 3, count // 3], price=0.1)
+        oddity = parent.net.oddity if self.score.problem.prefers_structure else None
 
         def rate(child: Fitted) -> float:
             added: float = child.net.size - parent.net.size
-            if self.score.problem.prefers_structure:
-                added += max(child.net.oddity - parent.net.oddity, 0)
+            added += 0 if oddity is None else max(child.net.oddity - oddity, 0)
             return math.log((parent.cost + 1e-12) / (child.cost + 1e-12)) / max(added, 0.5)
 
         return self._winner(children, rate)
@@ -131,7 +132,7 @@ class Explorer:
         """Remove elements for as long as that sets a record."""
         while (_Move.SHRINK, current.net) not in self.tried and not should_stop():
             before = [self.cost(size) for size in range(current.net.size)]
-            child = self.shrink(current, count, 2 * max(before[-2:], default=0)) if before else None
+            child = self.shrink(current, count, _WORTH_SHRINKING * before[-1]) if before else None
             if not child or child.cost > max(_GAIN * before[child.net.size], 1e-6):
                 break
             current = child

@@ -55,7 +55,7 @@ class Net:
                 a = root[a]
             while root[b] != b:
                 b = root[b]
-            root[max(a, b)] = min(a, b)
+            root[a] = b
             return a != b
 
         inductors = [joins(a, b) for a, b, order in self.edges if order < 0]
@@ -169,7 +169,7 @@ class Draft:
         touching: dict[int, list[int]] = {}
         seen: dict[Edge, int] = {}
         for edge, (a, b, order) in self.edges.items():
-            twin = edge if edge in coupled else seen.setdefault((min(a, b), max(a, b), order), edge)
+            twin = edge if edge in coupled else seen.setdefault((a, b, order) if a < b else (b, a, order), edge)
             if a == b or twin != edge:
                 self.logs[twin] = _merge_logs("parallel merge", self.logs[twin], self.logs[edge])
                 del self.edges[edge]
