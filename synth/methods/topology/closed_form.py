@@ -11,6 +11,7 @@ from synth.circuit.branch import Branch, leaves
 from synth.circuit.graph import GROUND, Circuit, Kind
 from synth.circuit.spans import spans
 from synth.errors import DerivationError
+from synth.goal.memo import memoise
 from synth.goal.objective import objective
 from synth.methods.branch.forms import Form, mesh, star
 from synth.methods.branch.linear import HIGHEST_POWER, Targets, linear_fit, shapes_of
@@ -44,8 +45,8 @@ def solve_closed_form(problem: Problem, circuit: Circuit, working: Indices) -> S
         raise DerivationError("it is not a mesh or a T of separate branches with free values")
     form, branches = layout
     points = synthesis_points(problem, working)[0] if problem.synthesis_hertz else working
-    used, scale = objective(problem.data, problem.goal, points, with_dc=False), math.sqrt(math.prod(problem.band))
-    targets = branch_targets([split_of(form, problem.data.s[points])], used)
+    targets, scale = _find_targets(problem, form, tuple(points.tolist())), math.sqrt(math.prod(problem.band))
+    s = problem.data.laplace[points] / scale
     solves = []
     for position, branch in branches.items():
         # A loop of capacitors or a cut of inductors can lower the order, but a derivation this large only takes time.
@@ -54,13 +55,19 @@ def solve_closed_form(problem: Problem, circuit: Circuit, working: Indices) -> S
         if not solver or max(*solver.numerator, *solver.denominator) > HIGHEST_POWER:
             raise DerivationError(f"none was found for {branch}")
         view, names = 2 * position + form.is_mesh, tuple(leaf.name for leaf in leaves(branch))
-        fit = linear_fit(shapes_of([solver]), np.zeros(1, int), targets, np.array([view]), used.s / scale)
-        if not (roots := list(_ranked_roots(solver, fit.coefficients[0].tolist(), targets, view, used.s / scale))):
+        fit = linear_fit(shapes_of([solver]), np.zeros(1, int), targets, np.array([view]), s)
+        if not (roots := list(_ranked_roots(solver, fit.coefficients[0].tolist(), targets, view, s))):
             raise DerivationError(f"the equations of {branch} have no real root for this data")
         solution = (solver, min(roots)[-1], fit, 0)
         solves.append(record_solve(solution, form, position, names, problem.data.hertz[points], scale))
     values = dict(item for solve in solves for item in _si_values(solve, circuit))
     return Stage(Origin.CLOSED_FORM, f"solved the branches of the {form.name}", circuit.with_values(values), (*solves,))
+
+
+@memoise  # several families start from the same form
+def _find_targets(problem: Problem, form: Form, points: tuple[int, ...]) -> Targets:
+    used = objective(problem.data, problem.goal, np.array(points), with_dc=False)
+    return branch_targets([split_of(form, problem.data.s[used.points])], used)
 
 
 def _ranked_roots(
