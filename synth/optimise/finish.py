@@ -16,7 +16,7 @@ from synth.optimise.trail import Origin, Stage, Trail
 from synth.stopping import should_stop
 
 DENSE_POINTS = 300
-_REACH = (2.2, 2.0, 1.45, 1.3, 1.2, 1.12, 1.1, 1.05)  # the worst ratio that is still worth each round of reweighting
+_REACH = (3.0, 2.2, 1.7, 1.4, 1.25, 1.15, 1.1, 1.05)  # the worst ratio that is still worth each round of reweighting
 _NEAR_MISS = 1.1
 _VERY_NEAR = 1.12
 _FOCUSED_ROUNDS = 10

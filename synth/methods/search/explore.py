@@ -24,7 +24,6 @@ from synth.stopping import should_stop
 _KEPT = 4  # nets of each size
 _DISTINCT = 0.003  # in cost: closer nets are taken to be equivalent
 _GAIN = 0.98
-_WORTH_SHRINKING = 1.1  # times the record of one element fewer, as a price is seldom too high
 _WORTH_FINISHING = 10  # times the record
 _STALL = 0.02
 _PRECISE_STALL = 0.005
@@ -132,7 +131,7 @@ class Explorer:
         """Remove elements for as long as that sets a record."""
         while (_Move.SHRINK, current.net) not in self.tried and not should_stop():
             before = [self.cost(size) for size in range(current.net.size)]
-            child = self.shrink(current, count, _WORTH_SHRINKING * before[-1]) if before else None
+            child = self.shrink(current, count, 2 * max(before[-2:], default=0)) if before else None
             if not child or child.cost > max(_GAIN * before[child.net.size], 1e-6):
                 break
             current = child

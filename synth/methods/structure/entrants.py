@@ -22,7 +22,7 @@ from synth.sweep import remove_delays
 _ROUGH_POINTS = 60
 _ROUGH_STEPS = 10
 _POLISHED = 14  # responses, each of which may be that of several starts
-_PATIENCE = 3  # starts in a row that end no better. A ladder's raw cost says too little for this.
+_PATIENCE = 3  # starts that end no better than one that should meet the goal. A ladder's raw cost says too little.
 _CLIMBED_LADDERS = 6
 PRICE_OF_SIZE = 2.5  # the power of the size that is charged to a cost
 _RAW_PRICE_OF_SIZE = 1.1  # before a polish, when a cost says less
@@ -60,7 +60,7 @@ def _polish_closest(problem: Problem, starts: Iterable[Start]) -> list[Entrant]:
     plain = problem.plain_objective(_ROUGH_POINTS)
     working = problem.objective(_ROUGH_POINTS, problem.goal.with_wired_islands())
     find_grower, found = cache(partial(Grower.of, problem)), dict[object, Entrant]()
-    record, idle = math.inf, 0
+    idle = 0
     for start in _rank_starts(problem, (start for start in starts if find_grower(start.template))):
         if found and (should_stop() or (idle >= _PATIENCE and start.family.start != "ladder")):
             break
@@ -74,9 +74,13 @@ def _polish_closest(problem: Problem, starts: Iterable[Start]) -> list[Entrant]:
         if entrant:
             rounded = ((name, round(5 * math.log(abs(value) or 1))) for name, value in entrant.member.values.items())
             found.setdefault((start.template, *rounded), entrant)
-            rate = rate_member(entrant.member, _GOOD_ENOUGH)
-            record, idle = min(rate, record), 0 if rate < record else idle + 1
-    return sorted(found.values(), key=lambda entrant: rate_member(entrant.member, _GOOD_ENOUGH))
+            best = min(found.values(), key=_rate_entrant)
+            idle = idle + 1 if best is not entrant and best.member.cost < working.should_meet else 0
+    return sorted(found.values(), key=_rate_entrant)
+
+
+def _rate_entrant(entrant: Entrant) -> float:
+    return rate_member(entrant.member, _GOOD_ENOUGH)
 
 
 def _polish_ladder(start: Start, grower: Grower, plain: Objective, working: Objective) -> Entrant | None:
