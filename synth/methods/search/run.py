@@ -34,6 +34,7 @@ class Run:
         points = SETTINGS.base_points + SETTINGS.points_per_arc * problem.arc + problem.goal.detail
         self.points = int(np.clip(2 * points if problem.noise_cost > SETTINGS.noisy else points, *SETTINGS.points))
         self.reweightings = 0
+        self.nearest, self.misses = math.inf, 0  # a worst ratio, and the models since that came no clearly nearer
         self.unjudged: list[Fitted] = []
         self.models: dict[int, Model] = {}
         self.explorer = Explorer(self._score(self.points), self.unjudged.append)
@@ -85,7 +86,7 @@ class Run:
         explorer, spent = self.explorer, self.explorer.work
         if spent < self.limit:
             found, explorer.archive, explorer.tried = explorer.archive, {}, set()
-            self.points += 3
+            self.points, self.nearest, self.misses = self.points + 3, math.inf, 0
             explorer.rescore(self._score(self.points))
             try:
                 self.climb()
@@ -123,7 +124,7 @@ class Run:
 
     def is_at_floor(self) -> bool:
         """Tell whether the goal is missed, and more elements have stopped helping."""
-        return self.smallest is None and self._has_levelled(max(self.explorer.archive, default=0))
+        return self.smallest is None and (self._is_stuck() or self._has_levelled(max(self.explorer.archive, default=0)))
 
     def front(self, largest: int | None) -> Iterator[Model]:
         """Yield the models of the front, the largest first, so that a stop loses only the lesser ones."""
@@ -162,13 +163,18 @@ class Run:
             size - SETTINGS.look_back
         )
 
+    def _is_stuck(self) -> bool:
+        """Tell whether many models in a row have missed about as widely, however their costs have fallen."""
+        return self.misses > SETTINGS.patience[self.nearest < SETTINGS.worth_patience] * self.problem.effort
+
     def is_hopeless(self, current: Fitted) -> bool:
         """Tell whether the climb is at the noise, or so slow that its work, which grows as a cube, would run out."""
         explorer, problem, size = self.explorer, self.problem, current.net.size
         cost, noise = current.cost + explorer.score.floor, problem.noise_cost
         if problem.goal.curves and cost < explorer.score.objective.may_meet:
             self.limit = SETTINGS.nearly_there * SETTINGS.work * problem.effort
-        if explorer.work > self.limit or (noise > 1 and cost < AT_THE_NOISE * noise and self._has_levelled(size)):
+        is_at_noise = noise > 1 and cost < AT_THE_NOISE * noise and self._has_levelled(size)
+        if explorer.work > self.limit or is_at_noise or self._is_stuck():
             return True
         if explorer.work < self.limit / 8 or size <= 2 * SETTINGS.look_back:
             return False
@@ -185,7 +191,10 @@ class Run:
                 continue
             if size > self.largest or not (model := self._model(entry.net)):
                 continue
-            if (finished := self._finish(entry.net, model)).met:
+            finished = self._finish(entry.net, model)
+            is_nearer = finished.worst - 1 < SETTINGS.nearer * (self.nearest - 1)
+            self.nearest, self.misses = (finished.worst, 0) if is_nearer else (self.nearest, self.misses + 1)
+            if finished.met:
                 self.smallest, self.models[size] = size, finished
             elif self.goal.curves:
                 self.models[size] = min(finished, self.models.get(size, finished), key=lambda own: own.distance)
