@@ -11,7 +11,7 @@ import numpy as np
 
 from synth.circuit.family import Family
 from synth.goal.goal import Goal
-from synth.methods.structure.entrants import PRICE_OF_SIZE, Entrant
+from synth.methods.structure.entrants import Entrant
 from synth.methods.structure.grow import Grower, Member
 from synth.methods.structure.meaning import describe_member, is_in_tune, renumber
 from synth.methods.structure.options import acts_as_fewer
@@ -102,10 +102,8 @@ class Climb:
 
     def is_behind(self, winner: Climb) -> bool:
         """Tell whether a climb that has met the goal was closer at this size. An apter one may lag a little."""
-        cost, first = self.current.cost, winner.path[0]
+        cost = self.current.cost
         record = min((own for size, own in winner.path if size <= self.current.size), default=math.inf)
-        if self.current.size < first[0]:  # the winner was never so small, so sizes are priced as they are for a start
-            record = min(record, max(first[1], 1) * (first[0] / self.current.size) ** PRICE_OF_SIZE)
         return cost > record * (_MOST_LAG if self.rank <= winner.rank else _PROGRESS)
 
     def move_to(self, problem: Problem) -> Climb:

@@ -24,7 +24,7 @@ _ROUGH_STEPS = 10
 _POLISHED = 14  # responses, each of which may be that of several starts
 _PATIENCE = 3  # starts that end no better than one that should meet the goal. A ladder's raw cost says too little.
 _CLIMBED_LADDERS = 6
-PRICE_OF_SIZE = 2.5  # the power of the size that is charged to a cost
+_PRICE_OF_SIZE = 2.5  # the power of the size that is charged to a cost
 _RAW_PRICE_OF_SIZE = 1.1  # before a polish, when a cost says less
 _PRICE_OF_RANK = 1.2  # for each better start of the same member, so that other members get their turn
 _DRIFT = 2.0  # the factor by which an arm of a ladder, or a feed, may move
@@ -52,7 +52,7 @@ def choose_entrants(problem: Problem, families: Sequence[Family]) -> Iterator[En
 
 def rate_member(member: Member, good_enough: float = 1.0) -> float:
     """Return the cost with a charge for size. The lower, the better."""
-    return max(member.cost, good_enough) * math.pow(member.size, PRICE_OF_SIZE)
+    return max(member.cost, good_enough) * math.pow(member.size, _PRICE_OF_SIZE)
 
 
 def _polish_closest(problem: Problem, starts: Iterable[Start]) -> list[Entrant]:
