@@ -302,11 +302,12 @@ def _extrapolate(hertz: Reals, ohms: Reals, slack: Reals) -> tuple[Reals, Reals]
         return np.maximum(ohms[0] - fall / 2, 0), fall / 2 + 2 * slack[0]
     bottom, blur = median(ohms[: 1 + len(hertz) // 6]), median(slack)
     is_flat = abs(ohms - median(ohms)).max(axis=0) < 2 * blur
-    best = np.maximum(np.where(is_flat, median(ohms), np.minimum(_fit_dc_resistance(hertz, ohms), bottom + blur)), 0)
-    spread, fewer = _EXTRAPOLATION * abs(bottom - best), max(2 * len(hertz) // 3, 3)
-    if fewer < len(hertz):  # a form that holds exactly gives the same from fewer points
-        spread = np.minimum(spread, _DISAGREEMENT * abs(_fit_dc_resistance(hertz[:fewer], ohms[:fewer]) - best))
-    return best, spread + 2 * blur
+    fitted, fewer = _fit_dc_resistance(hertz, ohms), max(2 * len(hertz) // 3, 3)
+    # A form that holds exactly gives the same from fewer points. Only then is a resistance believed to rise to DC.
+    again = _fit_dc_resistance(hertz[:fewer], ohms[:fewer]) if fewer < len(hertz) else np.inf
+    is_exact = _DISAGREEMENT * abs(again - fitted) < _EXTRAPOLATION * abs(bottom - fitted)
+    best = np.maximum(np.where(is_flat, median(ohms), np.where(is_exact, fitted, np.minimum(fitted, bottom + blur))), 0)
+    return best, np.minimum(_EXTRAPOLATION * abs(bottom - best), _DISAGREEMENT * abs(again - best)) + 2 * blur
 
 
 def _fit_dc_resistance(hertz: Reals, ohms: Reals) -> Reals:
