@@ -1,6 +1,7 @@
 """A circuit's reflected waves to many digits, from nodal equations that share no code with the fit."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -19,6 +20,11 @@ _SETTLED = 1e-20
 
 def reflected(circuit: Circuit, s: complex, incident: Sequence[complex]) -> Complexes:
     """S times `incident`. Floating point only proposes each correction: the residual is taken in 50 digits."""
+    return np.array(_solve_at_ports(circuit, s, tuple(incident))) - incident
+
+
+@lru_cache(maxsize=1024)  # a check that fails is made again, and alternatives share the start of their trails
+def _solve_at_ports(circuit: Circuit, s: complex, incident: tuple[complex, ...]) -> tuple[complex, ...]:
     unknowns = [*circuit.nodes, *((element.name,) for element in circuit.of_kind(Kind.L, Kind.T))]
     index = {unknown: k for k, unknown in enumerate(unknowns)}
     entries = [(index[i], index[j], x) for i, j, x in _entries(circuit, mp.mpc(s)) if GROUND not in (i, j)]
@@ -40,7 +46,7 @@ def reflected(circuit: Circuit, s: complex, incident: Sequence[complex]) -> Comp
             x = [old + change for old, change in zip(x, step.tolist(), strict=True)]
             if abs(step).max() < _SETTLED:
                 break
-    return np.array([x[index[port]] if port != GROUND else 0 for port in circuit.ports], complex) - incident
+    return tuple(complex(x[index[port]]) if port != GROUND else 0j for port in circuit.ports)
 
 
 def _entries(circuit: Circuit, s: Number) -> Iterator[tuple[str | tuple[str], str | tuple[str], Number]]:

@@ -26,6 +26,7 @@ from synth.sweep import Z0, laplace
 
 NO_SOLUTION = "the circuit has no unique solution: part of it is connected to nothing, or sources fix one voltage twice"
 
+_BATCH_TERMS = 20_000  # in the matrices of the frequencies that are solved together
 _REFINEMENTS = 2
 
 
@@ -63,17 +64,23 @@ class Pencil:
 
     def respond(self, s: Complexes) -> Complexes:
         """Return S (F, N, N) at each value of s."""
-        matrix, drive = self.matrix.copy(), self.drive.astype(complex)
         response = np.empty((len(s), *2 * self.ports.shape), complex)
-        enters, controls = self._pick(self.u).T, self._pick(self.v)
-        for k, point in enumerate(s):
-            matrix.data = self.matrix.data.real + point * self.matrix.data.imag
-            solve, weights = factorise(matrix), (self.weights * point**self.orders)[:, None]
-            unknowns = solve(drive)
-            for _ in range(_REFINEMENTS):  # term by term, as the matrix has rounded a small admittance beside a large
-                unknowns += solve(drive - enters @ (weights * (controls @ unknowns)))
-            response[k] = 2 * drive.T @ unknowns
+        batch = 1 + _BATCH_TERMS // len(self.weights)
+        for k in range(0, len(s), batch):
+            response[k : k + batch] = 2 * self.drive.T @ self._solve(s[k : k + batch])
         return response - np.eye(len(self.ports))
+
+    def _solve(self, s: Complexes) -> Complexes:
+        """Return the unknowns (F, unknowns, N). The matrices stand along one diagonal, and are factorised at once."""
+        from scipy.sparse import diags_array, eye_array, kron
+
+        each, drive = eye_array(len(s)), np.tile(self.drive + 0j, (len(s), 1))
+        solve = factorise(kron(each, self.matrix.real, "csc") + kron(diags_array(s), self.matrix.imag, "csc"))
+        enters, controls = kron(each, self._pick(self.u).T, "csr"), kron(each, self._pick(self.v), "csr")
+        weights, unknowns = (self.weights * s[:, None] ** self.orders).reshape(-1, 1), solve(drive)
+        for _ in range(_REFINEMENTS):  # term by term, as the matrix has rounded a small admittance beside a large
+            unknowns += solve(drive - enters @ (weights * (controls @ unknowns)))
+        return unknowns.reshape(len(s), *self.drive.shape)
 
     def _pick(self, pairs: Indices) -> Any:
         """Return the sparse matrix that takes each pair's difference."""

@@ -117,6 +117,7 @@ def test_spectre_and_the_report(coil):
         ("absent.s2p gone.s2p -o out", "no file could be fitted"),
     ],
 )
+@pytest.mark.usefixtures("without_workers")
 def test_bad_usage_changes_nothing(coil, capsys, arguments, message):
     coil("in/a.s2p")
     Path("in/summary.csv").write_text("Frequency (Hz),R,X\n1e6,1,2\n")

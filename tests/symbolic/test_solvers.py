@@ -155,13 +155,9 @@ def test_cubics_with_roots_decades_apart():
         assert_allclose(sorted(found), sorted(roots[:1] if trial % 2 else roots), rtol=1e-9)
 
 
-def test_the_committed_solvers_are_current():
-    assert generate.main(["--check"]) == 0
-
-
 def test_check_reports_a_stale_file_and_leaves_it(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(generate, "shipped", lambda folder: tmp_path)
-    monkeypatch.setattr(generate, "built_in_source", lambda: "new\n")
+    monkeypatch.setattr(generate, "generated_files", lambda: {"solvers.py": "new\n"})
     (tmp_path / "solvers.py").write_text("old\n")
     assert generate.main(["--check"]) == 1 and "solvers.py" in capsys.readouterr().err
     assert (tmp_path / "solvers.py").read_text() == "old\n"

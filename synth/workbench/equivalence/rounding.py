@@ -208,10 +208,15 @@ def _find_roots(entries: Entries, near: Roots) -> Roots:
     for entry, (top, bottom) in entries.items():
         for where, ratio in (("pole", Ratio(top, bottom)), ("zero", Ratio(bottom, top))):
             if ratio not in found:
-                with mp.workprec(choose_precision(ratio)):
-                    found[ratio] = find_poles(*ratio, near.get((entry, where), ())) if top else []
+                found[ratio] = _find_poles(ratio, tuple(near.get((entry, where), ()))) if top else []
             roots[entry, where] = found[ratio]
     return roots
+
+
+@lru_cache(maxsize=64)  # one circuit is often compared with several others
+def _find_poles(ratio: Ratio, near: tuple[Pole, ...]) -> list[Pole]:
+    with mp.workprec(choose_precision(ratio)):
+        return find_poles(*ratio, near)
 
 
 def _measure_gaps(sides: list[_Side], tol: float, ceiling: float) -> tuple[dict[Feature, float], list[Feature]]:

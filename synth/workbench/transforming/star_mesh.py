@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 from typing import TypeAlias
 
@@ -179,6 +180,7 @@ def _edge(a: str, b: str) -> tuple[str, str]:
     return (a, b) if (a == GROUND, a) <= (b == GROUND, b) else (b, a)
 
 
+@lru_cache(maxsize=1024)  # each step looks again at the edges that it leaves alone
 def _tidy(y: sympy.Expr) -> sympy.Expr:
     """Factor a formula, where that is cheap and no longer."""
     return min(sympy.factor(y), y, key=sympy.count_ops) if sympy.count_ops(y) <= MAX_FACTORED else y
