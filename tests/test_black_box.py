@@ -265,9 +265,9 @@ def test_the_command(save, tmp_path, capsys):
     assert main(["check", path, str(data), "--goal", "--at", "1GHz", "--report", str(page)]) == 0
     assert re.search(r"black box.*eigenvalue test.*\n\S+ +safe to simulate", capsys.readouterr().out, re.DOTALL)
     assert "It is not drawn" in page.read_text()
-    for command in (["fit", path, "--band", "1GHz:2GHz"], ["reduce", path, "--fmax", "2GHz"], ["dual", path]):
+    for command in (["fit", str(data), "--topology", path], ["reduce", path, "--fmax", "2GHz"], ["dual", path]):
         assert main(command) == 2
-        assert "Only synth check reads such sources" in capsys.readouterr().err
+        assert "may hold such sources" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -286,3 +286,34 @@ def test_the_command(save, tmp_path, capsys):
 def test_refusals(body, message, save):
     with pytest.raises(synth.InputError, match=message):
         synth.check(save(body))
+
+
+@pytest.mark.parametrize("has_references", [False, True])
+def test_a_vector_fit_of_a_small_circuit_is_fitted_back_to_it(has_references, save, tmp_path):
+    (true := tmp_path / "true.cir").write_text(".subckt t a b ref\nR1 a m 2\nL1 m b 3n\nC1 b ref 1p\n.ends\n")
+    fit = VectorFitting(skrf.Network(f=HERTZ, s=synth.scattering(synth.read_netlist(true), HERTZ), f_unit="Hz"))
+    fit.vector_fit(n_poles_real=0, n_poles_cmplx=1)
+    path = save(fit, create_reference_pins=has_references)
+    result = synth.fit(path, band="0:5GHz")
+    assert result.met and result.passive and not result.warnings
+    assert sorted(result.circuit.values.values()) == pytest.approx([1e-12, 3e-9, 2], rel=1e-3, abs=0)
+    assert f".subckt s_equivalent p1 p2{' ref' * has_references}\n" in result.to_spice()
+    assert synth.audit(result, path).ok and synth.check(true, path, band="0:5GHz", goal=True).met
+
+
+def test_a_one_way_box_is_fitted_as_a_miss(save):
+    result = synth.fit(save(isolator(0.01)), "rational", band="10MHz:5GHz")
+    assert not result.met and result.passive and "reciprocal" in " ".join(result.warnings)
+
+
+def test_each_direction_is_solved_once_for_a_spot(save, monkeypatch):
+    fit, asked, solve = isolator(0.01), [], BlackBox.scattering
+    found = synth.check(save(fit), fit.network)
+    monkeypatch.setattr(BlackBox, "scattering", lambda box, hertz: asked.append(hertz) or solve(box, hertz))
+    (spot,) = found.at([1e9])
+    assert spot["S21"].model > -2 > -39 > spot["S12"].model and len(asked) == 2
+
+
+def test_a_sweep_of_many_batches_is_that_of_each_point(save):
+    box, hertz = synth.check(save(MIXED)).circuit, np.geomspace(1e3, 1e11, 1500)
+    np.testing.assert_allclose(box.scattering(hertz)[::149], [box.scattering(x)[0] for x in hertz[::149]], atol=1e-13)

@@ -13,6 +13,7 @@ from synth.goal.goal import MOST_KEPT, Errors, Goal, default_goal
 from synth.goal.parts import Part
 from synth.goal.quality import reciprocal
 from synth.goal.spots import Spot, read_spots
+from synth.goal.traces import leading_traces
 from synth.sweep import Sweep, rms
 
 ONE_WAY = "The data is not reciprocal, so only the entries of S are judged, each in its own direction."
@@ -49,9 +50,9 @@ def read_box_spots(
     box: BlackBox, frequencies: Sequence[float], band: tuple[float, float], part: Part | None, data: Sweep | None
 ) -> tuple[Spot, ...]:
     """Return the figures of `read_spots`. Where those are entries of S, both directions are given."""
-    names, spots = _reverse_names(len(box.ports)), read_spots(box.scattering, frequencies, band, part, data)
-    if not any(figure.name in names for figure in spots[0].figures):
-        return spots
+    names = _reverse_names(len(box.ports))
+    if not any(trace.name in names for trace in leading_traces(part or Part("network"), len(box.ports))):
+        return read_spots(box.scattering, frequencies, band, part, data)
 
     def read(turn: Callable[[Sweep], Sweep]) -> tuple[Spot, ...]:
         def respond(hertz: Reals) -> Complexes:

@@ -30,8 +30,8 @@ from synth.goal.spots import Spot, check_spots, read_spots
 from synth.io.couplings import note_missing_pair
 from synth.io.netlist_sweep import choose_points, is_netlist
 from synth.io.source import Prepared, narrow, read_source
-from synth.io.spice_reader import read_model, share_choice
-from synth.io.text import PathName
+from synth.io.spice_reader import parse_linear_part, share_choice
+from synth.io.text import PathName, read_text
 from synth.optimise.internal import Tapped
 from synth.optimise.threads import single_threaded
 from synth.options import (
@@ -293,8 +293,9 @@ def check(
         source = _open_ports(source, taps)
     if isinstance(model, str | os.PathLike):
         name = os.fspath(model)
-        part, circuit, notes = read_model(model, subckt, ports=source.sweep.ports if source else None)
-        title = Path(name).name if part == Path(name).stem else f"{part} in {Path(name).name}"
+        part = parse_linear_part(read_text(model), name, subckt, ports=source.sweep.ports if source else None)
+        circuit, notes = part.circuit, part.notes
+        title = Path(name).name if part.name == Path(name).stem else f"{part.name} in {Path(name).name}"
     elif subckt is not None:
         raise InputError(f"neither the model nor the data is a netlist with the subcircuit {subckt!r}")
     elif isinstance(model, Circuit | Result):

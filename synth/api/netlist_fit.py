@@ -6,10 +6,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from synth.auditing.between import Added, add_probes, holds_between
+from synth.circuit.black_box import BlackBox
 from synth.circuit.graph import Circuit
 from synth.errors import InputError
 from synth.goal.dc import AtDc, pairs_of
-from synth.io.spice_reader import Netlist
+from synth.io.spice_reader import LinearPart
 from synth.report.phrases import plural
 from synth.result import Result
 from synth.sweep import Sweep
@@ -21,7 +22,7 @@ _OPEN = 1e3  # ohms at DC, above which a path is a leak
 _OTHER_WIRING = 1e3  # the ratio of a leak to a path that is another part at DC
 
 
-def fit_netlist(netlist: Netlist, fit_at: Callable[[Added], Result], sweep_at: Callable[[Added], Sweep]) -> Result:
+def fit_netlist(netlist: LinearPart, fit_at: Callable[[Added], Result], sweep_at: Callable[[Added], Sweep]) -> Result:
     """Fit, and fit again on more points while the model misses the goal between them."""
     result = fit_at(())
     for refits_left in reversed(range(_REFITS + 1)):
@@ -40,12 +41,12 @@ def fit_netlist(netlist: Netlist, fit_at: Callable[[Added], Result], sweep_at: C
     )
 
 
-def _compare_wiring(netlist: Netlist, result: Result) -> Iterator[str]:
+def _compare_wiring(netlist: LinearPart, result: Result) -> Iterator[str]:
     """Above its resonance a capacitor looks like a coil, and a model of that band alone would short a supply."""
     if result.options.reading.has_steps or result.options.internal:
         return
     pins = (netlist.pins[-1] if len(netlist.pins) > len(netlist.circuit.ports) else "0", *netlist.pins)
-    original, model = (AtDc.of_circuit(circuit).ohms for circuit in (netlist.circuit, result.circuit))
+    original, model = _solve_at_dc(netlist.circuit).ohms, _solve_at_dc(result.circuit).ohms
     for (a, b), *both in zip(pairs_of(len(netlist.circuit.ports)).tolist(), original, model, strict=True):
         if min(both) < _OPEN < max(both) and max(both) > _OTHER_WIRING * min(both):
             old, new = (format_quantity(ohms, "ohm", 3) if ohms < math.inf else "no path" for ohms in both)
@@ -54,7 +55,11 @@ def _compare_wiring(netlist: Netlist, result: Result) -> Iterator[str]:
             return
 
 
-def _compare_sizes(name: str, original: Circuit, result: Result) -> list[str]:
+def _solve_at_dc(model: Circuit | BlackBox) -> AtDc:
+    return AtDc.of_response(model.scattering(0.0)[0]) if isinstance(model, BlackBox) else AtDc.of_circuit(model)
+
+
+def _compare_sizes(name: str, original: Circuit | BlackBox, result: Result) -> list[str]:
     notes = [f"The original {name} has {plural(original.size, 'element')}, and this model has {result.circuit.size}."]
     if not result.met or result.circuit.size >= original.size:
         notes.append("No smaller circuit was found that meets the goal: keep the original, or narrow the band.")

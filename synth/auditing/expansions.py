@@ -20,6 +20,7 @@ from synth.sweep import Z0, Sweep
 
 _MOST_POLES = 100
 _LEAK = 1e-11  # in S. As in the fit, it gives a floating part a Z, and a shorted one a Y.
+_LEAST_LEAK = 1e-14  # for a circuit, whose S is exact. With more, a picofarad at a few hertz would be misread.
 _ROUNDING_IN_S = 1e-15
 _AS_SMALL = 1e-6  # the share by which a residual may exceed the least
 _SOLVED = 1e-9  # of the weighted samples: a residual that rounding can leave
@@ -140,7 +141,8 @@ def _check_circuit(place: str, expansion: Expansion, circuit: Circuit) -> Iterat
     count = len(circuit.elements) + len(expansion.terms) + 2
     s = 2 * np.pi * _BESIDE_AXIS * np.geomspace(expansion.hertz[0] / 2, 2 * expansion.hertz[-1], count)
     waves = np.eye(len(circuit.ports)).tolist()
-    h, gain = _read_function(expansion, np.array([[reflected(circuit, x, wave) for wave in waves] for x in s]))
+    response = np.array([[reflected(circuit, x, wave) for wave in waves] for x in s])
+    h, gain = _read_function(expansion, response, _LEAST_LEAK)
     terms = np.array([term.at(s) for term in expansion.terms]).reshape(-1, count)
     size, miss = abs(terms).sum(axis=0), abs(h - terms.sum(axis=0))
     name = name_function(expansion)
@@ -150,11 +152,11 @@ def _check_circuit(place: str, expansion: Expansion, circuit: Circuit) -> Iterat
         yield Finding(place, False, f"its {name} is not the sum of the terms, by {(miss / size).max():.3g} of them")
 
 
-def _read_function(expansion: Expansion, s: Complexes) -> tuple[Complexes, Reals]:
+def _read_function(expansion: Expansion, s: Complexes, leak: float = _LEAK) -> tuple[Complexes, Reals]:
     """Return h from S (F, N, N), and the most that a unit change in S moves it."""
     sign, unit = (1, Z0) if expansion.matrix == "z" else (-1, 1 / Z0)
     drive, sense = np.array(expansion.drive), np.array(expansion.sense)
-    gap = (1 + _LEAK) * np.eye(len(drive)) - sign * (s + s.swapaxes(1, 2)) / 2
+    gap = (1 + leak) * np.eye(len(drive)) - sign * (s + s.swapaxes(1, 2)) / 2
     driven, sensed = (np.linalg.solve(gap, probe) for probe in (drive, sense))
     h = unit * (2 * driven - drive) @ sense
     gain = 2 * unit * np.linalg.norm(driven, axis=1) * np.linalg.norm(sensed, axis=1)

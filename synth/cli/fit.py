@@ -34,7 +34,7 @@ def fit(
     data: Annotated[
         list[Path],
         Argument(
-            metavar="DATA...",
+            metavar="DATA",
             help="A Touchstone file, an instrument's table or a netlist. Several, or a folder, make a batch.",
         ),
     ],
@@ -59,7 +59,7 @@ def fit(
         Option(
             metavar="structure|size",
             help="structure takes a circuit of a known family if it is at most 1.5 times the size of the smallest;"
-            " size takes the smallest.",
+            " size takes the smallest. The default is structure, or size with --tol.",
         ),
     ] = None,
     internal: Annotated[

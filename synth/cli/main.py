@@ -40,7 +40,7 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Turn S-parameters into a small, passive RLC SPICE model.
+    """Turn S-parameters, a netlist or a layout into a small, passive RLC SPICE model.
 
     Try: synth fit coil.s2p -o coil.cir
     """

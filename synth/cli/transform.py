@@ -22,7 +22,10 @@ def transform(
     output: Output = None,
     subckt: Subckt = None,
 ) -> Status:
-    """Apply star-mesh and Delta-Y steps, and print the edge admittances."""
+    """Rework a circuit by star-mesh and Delta-Y steps.
+
+    It prints the admittance of each edge.
+    """
     from synth.io.subjects import Subject
     from synth.workbench.transforming.edges import realise_edges
     from synth.workbench.transforming.star_mesh import delta_star, star_mesh

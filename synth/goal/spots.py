@@ -53,11 +53,11 @@ def read_spots(
     """Read the figures that suit the part at each frequency: from the S that `respond` gives, and from the data."""
     check_spots(frequencies)
     models = [Sweep(point, respond(point)) for point in np.array(frequencies, float)[:, None]]
-    readings = [_read_trace(trace) for trace in leading_traces(part or Part("network"), models[0].ports)]
+    readings = [read_trace(trace) for trace in leading_traces(part or Part("network"), models[0].ports)]
     return tuple(_read_spot(model, band, readings, data) for model in models)
 
 
-def _read_trace(trace: Trace) -> Reading:
+def read_trace(trace: Trace) -> Reading:
     """Read a loss that is only rounding as none, or a lossless part would show a resistance and a Q of either sign."""
     reading = trace.reading
     if trace.quantity not in ("resistance", "quality"):

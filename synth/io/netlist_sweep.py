@@ -25,7 +25,7 @@ from synth.circuit.windows import REACH, windows
 from synth.compiler import uncompiled
 from synth.errors import InputError, SynthError
 from synth.io.spice_library import is_encrypted
-from synth.io.spice_reader import Netlist, parse_part
+from synth.io.spice_reader import LinearPart, parse_linear_part
 from synth.io.text import PathName, decode, read_bytes
 from synth.io.touchstone import MAX_HERTZ, Source
 from synth.sweep import Sweep, laplace
@@ -53,7 +53,7 @@ _SUBCKT = re.compile(r"^[ \t]*\.subckt\s", re.IGNORECASE | re.MULTILINE)
 class Swept(Source):
     """A swept source also holds the netlist that it came from."""
 
-    netlist: Netlist
+    netlist: LinearPart
 
 
 def is_netlist(path: object) -> bool:
@@ -85,9 +85,9 @@ def sweep_netlist(
     raw, name = read_bytes(path), os.fspath(path)
     if len(added) > MAX_ADDED:
         raise InputError(f"{len(added):,} frequencies are added to the sweep of {name}, and the limit is {MAX_ADDED:,}")
-    netlist = parse_part(text := decode(raw, name), name, subckt)
+    netlist = parse_linear_part(text := decode(raw, name), name, subckt)
     if len(netlist.circuit.ports) < len(netlist.pins) and _are_windings(netlist):
-        netlist = parse_part(text, name, subckt, ports=len(netlist.pins))
+        netlist = parse_linear_part(text, name, subckt, ports=len(netlist.pins))
     if band is None or not 0 <= band[0] < band[1] <= MAX_HERTZ:
         raise InputError(f"{name} is a netlist, so give the band to sweep it over, such as --band 1MHz:6GHz")
     try:
@@ -169,13 +169,14 @@ def _find_midpoints(hertz: Reals) -> Reals:
     return _round_off((hertz[:-1] + hertz[1:]) / 2)
 
 
-def _are_windings(netlist: Netlist) -> bool:
+def _are_windings(netlist: LinearPart) -> bool:
     """Tell whether the pins are numbered alike and pair off on coupled inductors, so that none is a reference.
 
     Only with a port on every pin does a choke show its common mode.
     """
     stems = {pin.lower().rstrip(string.digits) if pin != GROUND else None for pin in netlist.pins}
-    return len(netlist.pins) in range(4, MAX_PORTS + 1, 2) and len(stems) == 1 and bool(netlist.circuit.of_kind(Kind.K))
+    elements = netlist.circuit.deck.circuit if isinstance(netlist.circuit, BlackBox) else netlist.circuit
+    return len(netlist.pins) in range(4, MAX_PORTS + 1, 2) and len(stems) == 1 and bool(elements.of_kind(Kind.K))
 
 
 def _halve_bends(circuit: Circuit | BlackBox, hertz: Reals) -> Reals:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from synth.errors import InputError, within
 from synth.io.fixture.steps import prepare
 from synth.io.netlist_sweep import Swept, is_netlist, sweep_netlist
-from synth.io.spice_reader import Netlist
+from synth.io.spice_reader import LinearPart
 from synth.io.text import PathName
 from synth.io.touchstone import Source, load, refuse_choices
 from synth.options import Reading, Role, Standard
@@ -32,7 +32,7 @@ class Prepared(Source):
     steps: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     left_out: float | None = None  # the rms in S by which a two-port differs from its two-pin part
-    netlist: Netlist | None = None  # that was swept
+    netlist: LinearPart | None = None  # that was swept
 
 
 class OtherStandardError(InputError):

@@ -12,7 +12,7 @@ from synth.io.spice_cards import Card, Reader
 from synth.io.spice_syntax import MAX_ELEMENTS
 from synth.io.text import error_at, quoted
 
-_ONLY_CHECKED = "Only synth check reads such sources, and only in its model"
+_ONLY_CHECKED = "Only synth check and the data of synth fit may hold such sources"
 _NO_TRANSFORMER = f"is not part of an ideal transformer made of E, F and a 0 V source in series with E. {_ONLY_CHECKED}"
 
 

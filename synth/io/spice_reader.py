@@ -34,6 +34,16 @@ class Netlist:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class LinearPart:
+    """The same for a subcircuit that may hold any linear controlled source. Its references count as one pin."""
+
+    name: str
+    pins: tuple[str, ...]
+    circuit: Circuit | BlackBox
+    notes: tuple[str, ...]
+
+
 def read_netlist(
     path: PathName, *, ports: int | None = None, symbolic: bool = False, subckt: str | None = None
 ) -> Circuit:
@@ -111,22 +121,21 @@ def parse_part(
     return _build_netlist(*_read_cards(text, name, subckt, symbolic, free), ports)
 
 
-def read_model(
-    path: PathName, subckt: str | None = None, *, ports: int | None = None
-) -> tuple[str, Circuit | BlackBox, tuple[str, ...]]:
-    """Return the name, the model and the notes of a part that may hold any linear controlled source."""
-    reader, part, pins, notes = _read_cards(read_text(path), os.fspath(path), subckt, False, ())
+def parse_linear_part(text: str, name: str, subckt: str | None = None, *, ports: int | None = None) -> LinearPart:
+    """Read a part as `parse_part` does, and as a black box if its controlled sources are not all transformers."""
+    reader, part, pins, notes = _read_cards(text, name, subckt, False, ())
+    shown = tuple(part.pins)
     if not has_free_sources(reader):
-        return part.name, _build_netlist(reader, part, pins, notes, ports).circuit, notes
+        return LinearPart(part.name, shown, _build_netlist(reader, part, pins, notes, ports).circuit, notes)
     is_grounded = reader.uses[GROUND] > 0
     if _has_own_references(pins) and ports in (None, len(pins) // 2):
-        terminals, references = pins[::2], pins[1::2]
+        terminals, references, shown = pins[::2], pins[1::2], (*shown[::2], shown[1])
     else:
         count = _count_ports(part, pins, ports, is_grounded, reader.name)
         terminals, references = pins[:count], pins[count:]
     if (joined := [pin for pin in references if pin != GROUND]) and (is_grounded or len(references) > 1):
         notes = (*notes, f"The verdict is for {name_some(joined)} on node 0, as the reference of the ports.")
-    return part.name, _build_box(reader, terminals, references), notes
+    return LinearPart(part.name, shown, _build_box(reader, terminals, references), notes)
 
 
 def _read_cards(

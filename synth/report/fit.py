@@ -10,7 +10,7 @@ from synth.report.circuit import describe, inventory
 from synth.report.phrases import component_figures, error_figures, labelled, listed, plural, span, under_one_label
 from synth.report.structure import describe_family, format_resonators
 from synth.report.verdict import curve_rows
-from synth.units import format_quantity
+from synth.units import format_band, format_quantity
 
 _MOST_OTHERS = 6
 _MOST_CORRIDORS = 16
@@ -42,14 +42,12 @@ def tabulate_figures(figures: Sequence[Figure]) -> list[tuple[str, str, str]]:
         unit, digits = figure.unit, 8 if figure.name in ("fs", "fp") else 4  # a crystal is read in parts per million
         return "none" if math.isnan(value) else format_quantity(value, unit, digits)
 
-    return [
-        (
-            figure.name + (f" at {format_quantity(figure.at_hertz, 'Hz')}" if figure.at_hertz else ""),
-            shown(figure.data, figure),
-            shown(figure.model, figure),
-        )
-        for figure in figures
-    ]
+    def label(figure: Figure) -> str:
+        if not figure.at_hertz:
+            return figure.name
+        return f"{figure.name.replace('DC resistance', 'R')} at {format_quantity(figure.at_hertz, 'Hz')}"
+
+    return [(label(figure), shown(figure.data, figure), shown(figure.model, figure)) for figure in figures]
 
 
 def side_by_side(figures: Sequence[Figure], heads: tuple[str, str] = ("Data", "Model")) -> str:
@@ -70,17 +68,17 @@ def _describe_uncertainty(record: Record) -> list[tuple[str, str]]:
 
 
 def _describe_other_sizes(record: Record) -> list[tuple[str, str]]:
-    useful = [other for other in record.alternatives if other.circuit.size]
+    useful = [other for other in record.alternatives if other.circuit.size not in (0, record.circuit.size)]
     nearest = sorted(useful, key=lambda other: abs(other.circuit.size - record.circuit.size))[:_MOST_OTHERS]
     others = [_describe_alternative(other) for other in sorted(nearest, key=lambda other: other.circuit.size)]
     return [("Other sizes", ", ".join(others))] if others else []
 
 
 def _describe_alternative(model: Alternative) -> str:
-    """A smaller model may have as low an rms error, so the curve that it misses most is named, with its ratio."""
+    """A smaller model may have as low an rms error, so what it misses is named: a curve, with its ratio, or DC."""
     text, worst = f"{model.circuit.size}: rms {model.rms:.2g}", model.errors.curves[:1]
     if not worst or worst[0].ratio <= 1:
-        return text
+        return f"{text} (misses DC)" if any(path.ratio > 1 for path in model.errors.dc) else text
     return f"{text} ({worst[0].name} {f'{worst[0].ratio:.2g}x' if worst[0].ratio < 99 else 'far out'})"
 
 
@@ -99,7 +97,11 @@ def format_comments(record: Record) -> list[str]:
 
 def describe_goal(record: Record) -> str:
     goal = record.goal
-    limits = [f"rms {goal.rms:.3g} in S", *component_figures(goal.component, goal.figures)]
+    in_band = " and ".join(component_figures(goal.component, (*goal.figures[:2], None, None)))
+    limits = [f"rms {goal.rms:.3g} in S"]
+    if in_band:
+        limits.append(f"{in_band} from {format_band(*record.judged)}" if record.judged else in_band)
+    limits += component_figures(goal.component, (None, None, *goal.figures[2:]))
     if count := sum(len(corridor.curves) for corridor in goal.corridors):
         limits += [f"{plural(count, 'curve')} in {'its corridor' if count == 1 else 'their corridors'}"]
     if any(path.low > 0 or path.high < math.inf for path in record.errors.dc):

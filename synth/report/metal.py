@@ -7,7 +7,6 @@ from synth.circuit.graph import GROUND, Circuit, Element
 from synth.circuit.wiring import find_leaders
 from synth.layout.mesh import Place
 from synth.layout.wiring import Wiring
-from synth.units import format_quantity
 
 _MOST_SHAPES = 4
 
@@ -54,13 +53,13 @@ def _number(element: Element) -> str:
 
 
 def _on_metal(name: str, place: Place) -> str:
-    """The regions of a GDSII cell have their metal in their names already."""
-    return name if name.startswith(f"{place.metal}_") else f"{name} on {place.metal}"
+    """Leave out the metal where the name has it already, as that of a GDSII cell's region does."""
+    return name if f"{name}_".startswith(f"{place.metal}_") else f"{name} on {place.metal}"
 
 
 def describe_place(place: Place) -> str:
-    x, y, _ = (format_quantity(round(value, 12), "m") for value in place.position)
-    return f"{_on_metal(place.shape, place)}, at {x}, {y}"
+    x, y, _ = (round(1e6 * value, 6) + 0.0 for value in place.position)  # the sum drops the sign of a zero
+    return f"{_on_metal(place.shape, place)}, at ({x:.5g}, {y:.5g}) um"
 
 
 def _describe_node(wiring: Wiring, node: str) -> str:

@@ -15,6 +15,8 @@ from synth.circuit.graph import Circuit
 from synth.circuit.passivity import Passivity
 from synth.goal.component import Component
 from synth.goal.goal import Goal, default_goal
+from synth.goal.spots import read_trace
+from synth.goal.traces import find_traces
 from synth.optimise.threads import single_threaded
 from synth.report.chart import COLOURS, GREY, Chart, Trace, extent, thin
 from synth.sweep import Sweep
@@ -64,8 +66,13 @@ class Comparison:
         return self.at(np.interp(between, np.arange(len(self.hertz)), self.hertz))
 
     @cached_property
+    def judge(self) -> Goal:
+        """The goal that says what kind of part this is."""
+        return self.goal or default_goal(self.data or self.model)
+
+    @property
     def part(self) -> Component | None:
-        return (self.goal or default_goal(self.data or self.model)).component
+        return self.judge.component
 
     @cached_property
     def entries(self) -> list[tuple[int, int]]:
@@ -183,13 +190,15 @@ def _delay(both: Comparison) -> Chart:
     return Chart("Group delay, top 30 dB of S21", traces, "s", is_log_x=both.is_logarithmic)
 
 
-def _trace_part(both: Comparison, read: Callable[[Complexes, Reals], Reals], colour: str) -> tuple[list[Trace], Reals]:
-    """Also return the values in the band where the part is judged, since they run away at resonance."""
-    part = both.part
-    assert part
+def _trace_part(both: Comparison, name: str, colour: str) -> tuple[list[Trace], Reals]:
+    """Trace the goal's curve of this name. Also return its values where it is judged, as they run away at resonance."""
+    goal, part = both.judge, both.part
+    assert part and goal.part
+    reading = read_trace(*find_traces(goal.part, both.model.ports, [name]))
 
     def values(sweep: Sweep) -> Reals:
-        return np.where(sweep.hertz > 0, read(part.terminal_impedance(sweep.s), 2 * np.pi * sweep.hertz), np.nan)
+        found = reading.value(sweep)
+        return np.where((sweep.hertz > 0) & np.isfinite(found), found, np.nan)
 
     with np.errstate(all="ignore"):
         judged = np.concatenate([values(sweep)[part.points] for sweep in (both.model, both.data) if sweep])
@@ -203,7 +212,7 @@ def _narrow_limits(traces: Sequence[Trace], low: float, high: float) -> tuple[fl
 
 def reactive(both: Comparison) -> Chart:
     is_coil = both.part is not None and both.part.kind == "inductor"
-    traces, judged = _trace_part(both, lambda z, w: z.imag / w if is_coil else -1 / (w * z.imag), COLOURS[0])
+    traces, judged = _trace_part(both, "L" if is_coil else "C", COLOURS[0])
     top = float(abs(judged).max(initial=0))
     low, high = _narrow_limits(traces, -2 * top, 3 * top)
     if high - low < top / 4:  # or else a flat curve would show its last digits
@@ -213,14 +222,9 @@ def reactive(both: Comparison) -> Chart:
 
 
 def lossy(both: Comparison) -> Chart:
-    if both.part is not None and both.part.kind == "inductor":
-        title, unit, reach = "Q", "", 1.5
-        traces, judged = _trace_part(
-            both, lambda z, _: np.where(z.real > 1e-9 * abs(z), z.imag / z.real, np.nan), COLOURS[1]
-        )
-    else:
-        title, unit, reach = "ESR", "\u03a9", 3
-        traces, judged = _trace_part(both, lambda z, _: np.where(abs(z.real) > 1e-9 * abs(z), z.real, 0), COLOURS[1])
+    is_coil = both.part is not None and both.part.kind == "inductor"
+    title, unit, reach = ("Q", "", 1.5) if is_coil else ("ESR", "\u03a9", 3)
+    traces, judged = _trace_part(both, title, COLOURS[1])
     top = float(judged.max(initial=0))
     limits, remark = _narrow_limits(traces, -0.3 * top, reach * top), "" if len(judged) else "No loss"
     return Chart(title, traces, unit, is_log_x=both.is_logarithmic, limits=limits, remark=remark)

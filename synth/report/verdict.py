@@ -19,7 +19,7 @@ def curve_rows(errors: Errors, lowest_hertz: float) -> list[tuple[str, str]]:
     return rows + ([("At DC", describe_dc(errors.dc, lowest_hertz))] if errors.dc else [])
 
 
-def describe_curve(curve: CurveError) -> str:
+def describe_curve(curve: CurveError, source: str = "the data") -> str:
     """Say where a curve is worst, and by how much."""
     digits = 4 if curve.model == curve.data else max(3, min(_count_digits_to_differ(curve.model, curve.data) + 1, 5))
     data, model, low, high = (
@@ -28,10 +28,10 @@ def describe_curve(curve: CurveError) -> str:
     allowed = f"{low} to {high}" if math.isfinite(curve.low) else f"up to {high}"
     where = format_quantity(curve.at_hertz, "Hz", 5)
     outside = f"; outside on {float(f'{100 * curve.outside:.2g}'):g} % of its band" if curve.outside > 0 else ""
-    return f"{curve.name} at {where} is {model} against {data} in the data (corridor {allowed}{outside})"
+    return f"{curve.name} at {where} is {model} against {data} in {source} (corridor {allowed}{outside})"
 
 
-def describe_worst_curve(errors: Errors) -> str:
+def describe_worst_curve(errors: Errors, source: str = "the data") -> str:
     """Name the worst curve, and any others that miss."""
     worst, *others = errors.curves
     missed = [curve.name for curve in others if curve.ratio > 1]
@@ -40,7 +40,7 @@ def describe_worst_curve(errors: Errors) -> str:
         if worst.ratio <= 1
         else f"MISSES, with a ratio of {format_ratio(worst.ratio)}"
     )
-    return f"{describe_curve(worst)}. It {state}" + (f". Also missed: {listed(missed)}" if missed else "")
+    return f"{describe_curve(worst, source)}. It {state}" + (f". Also missed: {listed(missed)}" if missed else "")
 
 
 def describe_dc(paths: Sequence[DcPath], lowest_hertz: float) -> str:

@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -153,6 +154,19 @@ def test_a_warning_stays_on_a_terminal(capsys, monkeypatch, is_terminal, shown):
     with progress_line() as progress:
         progress("warning: noisy\x1b")
         assert capsys.readouterr().err.lstrip("\r") == shown
+
+
+def test_help_cuts_no_line_short(capsys):
+    assert main(["--help"]) == 0 and not re.search(r"[a-z]\.\.\.$", capsys.readouterr().out, re.MULTILINE)
+
+
+def test_other_sizes_are_other_and_say_what_they_miss():
+    result = synth.fit(COIL, "branch")
+    (path, *_), other = result.errors.dc, result.alternatives[0]
+    wrong = replace(other, errors=replace(result.errors, dc=(replace(path, model=2 * path.high),)))
+    text = str(replace(result, alternatives=(wrong, replace(other, trail=result.trail))))
+    assert re.search(rf"Other sizes +{other.circuit.size}: rms \S+ \(misses DC\)$", text, re.MULTILINE)
+    assert "R at 100 MHz" in text and "DC resistance at" not in text
 
 
 def test_version_and_usage(run):

@@ -102,5 +102,5 @@ def test_the_command_writes_both_files_or_neither(tmp_path, capsys):
         "--touchstone",
     ]
     assert main([*arguments, str(tmp_path / "a.s1p")]) == 2 and not list(tmp_path.iterdir())
-    assert main([*arguments, str(tmp_path / "a.s2p")]) == 0 and "coil on coil, at" in capsys.readouterr().out
+    assert main([*arguments, str(tmp_path / "a.s2p")]) == 0 and "coil, at (775, 0) um" in capsys.readouterr().out
     assert synth.check(tmp_path / "a.cir", tmp_path / "a.s2p").rms < 0.02

@@ -65,6 +65,13 @@ def test_a_coil_shows_its_l_and_q_under_a_tolerance(coil):
         assert_allclose(q, 2 * np.pi * hertz * 3e-9 / 2, rtol=1e-4)
 
 
+def test_the_charts_of_a_coil_agree_with_its_figures_at_a_frequency(coil):
+    figure = coil.plot()
+    for title, name in ("Inductance", "L"), ("Q", "Q"):
+        hertz, values = curves(figure, title, "model")[0]
+        assert coil.at([hertz[7]])[0][name].model == pytest.approx(values[7], rel=1e-10, abs=0)
+
+
 def test_a_capacitor_shows_its_c_and_esr():
     figure = synth.fit(network(series(0.4 + 1 / (2j * np.pi * HERTZ * 1e-12))), method="branch", tol=1e-4).plot()
     assert_allclose(curves(figure, "Capacitance", "data")[0][1], 1e-12)

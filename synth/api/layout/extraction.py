@@ -186,7 +186,7 @@ class Extraction(Handover):
         return [
             ("Goal", goal),
             ("Error", error_figures(self.errors, part).replace("DC R", "lowest R")),
-            *([("Worst curve", describe_worst_curve(self.errors))] if self.errors.curves else []),
+            *([("Worst curve", describe_worst_curve(self.errors, "the full response"))] if self.errors.curves else []),
             ("At DC", describe_paths(self.errors.dc).replace("the data", "the metal").replace("(data", "(metal")),
             ("Mesh error", str(self.mesh_error)),
         ]
