@@ -10,7 +10,9 @@ demo: $(READY)
 	$(BIN)/synth fit examples/coil.s2p -o build/coil.cir
 
 # Each worker takes a run of neighbouring tests, which share their fits and derivations, and then helps the others.
+# Many tests start a process, and each would compile the edited modules again where Python may not save them.
 test: $(READY)
+	$(BIN)/python -m compileall -q synth derivations
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # This one has an environment of its own, and needs micromamba or NEWEST_PYTHON=...

@@ -258,7 +258,7 @@ def test_a_resonance_between_the_points_of_a_netlist(save, tmp_path):
         assert synth.check(path, data, band="1GHz:2GHz", goal=True).met == met
 
 
-def test_the_command(save, tmp_path, capsys):
+def test_the_command(save, tmp_path, capsys, without_stills):
     fit = vector_fit(BROAD, SLOW)
     fit.network.write_touchstone(str(data := tmp_path / "data.s2p"))
     path, page = str(save(fit)), tmp_path / "page.html"

@@ -78,7 +78,7 @@ def test_the_equations_give_the_starting_values_under_their_names(name):
     assert {element: found[element] for element in start.circuit.values} == close_to(start.circuit.values, 1e-3)
 
 
-def test_the_page_shows_the_family_the_resonators_and_the_extraction():
+def test_the_page_shows_the_family_the_resonators_and_the_extraction(without_stills):
     result = with_structure("band-pass", roles={"Lr1": AWKWARD}, description="<i>mine</i>")
     page = result.to_html()
     assert escape("<b>bold</b>") in page and escape("<i>mine</i>") in page
