@@ -47,6 +47,13 @@ def test_a_narrow_sweep_or_one_above_a_resonance_says_nothing_of_dc():
         assert not dc.is_apart.any() and not held(dc)
 
 
+@pytest.mark.parametrize("corner", [2.5e8, 3.4e8, 6e8])
+def test_a_resistance_that_its_capacitor_already_lowers_is_extrapolated_upwards(corner):
+    part = network(known.ONE, ("p1", "0", "(R|C)+L", 1e4, 1 / (2 * np.pi * corner * 1e4), 1e-7))
+    data = sweep(part, np.geomspace(1e8, 1e10, 61))
+    assert held(read_dc(data)) == pytest.approx({(0, 1): 1e4}, rel=0.01)
+
+
 def test_a_point_at_dc_is_believed():
     data = sweep(network(known.ONE, ("p1", "0", "R+(R|L)", 0.5, 9.0, 1e-3)), np.linspace(0, 1e9, 50))
     assert held(read_dc(data)) == pytest.approx({(0, 1): 0.5}, rel=1e-3)

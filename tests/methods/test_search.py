@@ -17,7 +17,9 @@ from synth.methods.search.exchange import exchange_elements
 from synth.methods.search.grow import grow_net
 from synth.methods.search.net import Draft, as_circuit, as_net
 from synth.methods.search.refine import refine_nets, solve_net
+from synth.methods.search.run import Run
 from synth.methods.search.score import Score
+from synth.methods.search.settings import SETTINGS
 from synth.methods.search.shrink import equivalents
 from synth.methods.search.sites import bridges, cuts, open_site
 from synth.optimise.problem import Problem
@@ -226,3 +228,12 @@ def test_too_many_ports_go_to_the_other_methods():
     with pytest.raises(synth.InputError, match="up to 32 ports"):
         fit(data, tol=0.01)
     assert fit(data, "auto", tol=0.01).met
+
+
+def test_a_search_gives_up_on_a_miss_that_a_lower_cost_does_not_mend(monkeypatch):
+    measured, finish, ratios = [], Run._finish, Goal.ratios
+    monkeypatch.setattr(Goal, "ratios", lambda goal, errors: (*ratios(goal, errors), 2.0))
+    monkeypatch.setattr(Run, "_finish", lambda *own: measured.append(finish(*own)) or measured[-1])
+    result = synth.fit(COIL_FILE, "search")
+    assert not result.met and result.rms < 0.01
+    assert SETTINGS.patience[0] < len(measured) < 2 * SETTINGS.patience[0]

@@ -16,7 +16,7 @@ from synth.goal.goal import default_goal
 from synth.methods.search.backbone import Backbone
 from synth.methods.search.net import as_circuit, as_net
 from synth.methods.search.shrink import choose_physical
-from synth.methods.structure import method
+from synth.methods.structure import grow, method
 from synth.methods.structure.feeds import estimate_delays
 from synth.methods.structure.ladder import start_from_reactances
 from synth.methods.structure.reactance import Reactance
@@ -331,3 +331,15 @@ def test_a_far_smaller_circuit_still_beats_a_family():
     model, hertz = circuit("p1 p2", **arms), np.linspace(2e7, 1e9, 80)
     result = synth.fit(network(measure(model, hertz), hertz))
     assert result.met and result.circuit.size <= 1.5 * model.size
+
+
+def test_a_member_is_priced_once_however_often_it_is_grown(monkeypatch):
+    priced, price = [], grow.price_options
+
+    def record(template, values, options, leaders, objective):
+        priced.append((objective, *values.items()))
+        return price(template, values, options, leaders, objective)
+
+    monkeypatch.setattr(grow, "price_options", record)
+    assert synth.fit(COIL, "structure").met
+    assert len(priced) == len(set(priced)) > 3

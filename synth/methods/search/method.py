@@ -17,7 +17,7 @@ MOST_PORTS = 32  # pricing every site takes memory that grows as the fourth powe
 
 
 def search(problem: Problem, known: Sequence[Model] = ()) -> Iterator[Model]:
-    """Yield the best of each size, up to the first that meets the goal. `known` models are starts, and sizes to beat."""
+    """Yield the best of each size, up to the first that meets the goal. It starts from `known` models too."""
     if problem.data.ports > MOST_PORTS:
         raise InputError(f"the search takes up to {MOST_PORTS} ports: use the rational or the cauer method")
     to_beat = min((model.circuit.size for model in known if model.met and is_plain(model, problem)), default=None)

@@ -34,7 +34,7 @@ class Run:
         points = SETTINGS.base_points + SETTINGS.points_per_arc * problem.arc + problem.goal.detail
         self.points = int(np.clip(2 * points if problem.noise_cost > SETTINGS.noisy else points, *SETTINGS.points))
         self.reweightings = 0
-        self.nearest, self.misses = math.inf, 0  # a worst ratio, and the models since that came no clearly nearer
+        self.gap, self.misses = math.inf, 0  # by how much a model's ratios exceed 1, and how many since did no better
         self.unjudged: list[Fitted] = []
         self.models: dict[int, Model] = {}
         self.explorer = Explorer(self._score(self.points), self.unjudged.append)
@@ -86,7 +86,7 @@ class Run:
         explorer, spent = self.explorer, self.explorer.work
         if spent < self.limit:
             found, explorer.archive, explorer.tried = explorer.archive, {}, set()
-            self.points, self.nearest, self.misses = self.points + 3, math.inf, 0
+            self.points, self.gap, self.misses = self.points + 3, math.inf, 0
             explorer.rescore(self._score(self.points))
             try:
                 self.climb()
@@ -165,7 +165,7 @@ class Run:
 
     def _is_stuck(self) -> bool:
         """Tell whether many models in a row have missed about as widely, however their costs have fallen."""
-        return self.misses > SETTINGS.patience[self.nearest < SETTINGS.worth_patience] * self.problem.effort
+        return self.misses > SETTINGS.patience[self.gap < SETTINGS.narrow_gap] * self.problem.effort
 
     def is_hopeless(self, current: Fitted) -> bool:
         """Tell whether the climb is at the noise, or so slow that its work, which grows as a cube, would run out."""
@@ -192,8 +192,8 @@ class Run:
             if size > self.largest or not (model := self._model(entry.net)):
                 continue
             finished = self._finish(entry.net, model)
-            is_nearer = finished.worst - 1 < SETTINGS.nearer * (self.nearest - 1)
-            self.nearest, self.misses = (finished.worst, 0) if is_nearer else (self.nearest, self.misses + 1)
+            gap = sum(max(ratio - 1, 0) for ratio in finished.ratios)
+            self.gap, self.misses = (gap, 0) if gap < SETTINGS.nearer * self.gap else (self.gap, self.misses + 1)
             if finished.met:
                 self.smallest, self.models[size] = size, finished
             elif self.goal.curves:

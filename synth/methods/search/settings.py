@@ -32,7 +32,7 @@ class SearchSettings:
     unseen: float = 4.0  # a ratio that a model which may meet the goal only has between the working points
     nearer: float = 0.85  # of the way that was left to the goal, for a model to count as progress
     patience: tuple[int, int] = (20, 50)  # models without progress: after a wide miss, and after a narrow one
-    worth_patience: float = 1.3  # the worst ratio of a narrow miss
+    narrow_gap: float = 0.4  # the sum of what the ratios of a narrow miss have above 1
     most_reweightings: int = 30
     near_structure: float = 4.0  # the worst ratio of a structured model that is worth a climb of its own
     near_tie: float = 1 / 0.98  # in cost, on the front
