@@ -19,7 +19,6 @@ from synth.methods.search.net import Draft, as_circuit, as_net
 from synth.methods.search.refine import refine_nets, solve_net
 from synth.methods.search.run import Run
 from synth.methods.search.score import Score
-from synth.methods.search.settings import SETTINGS
 from synth.methods.search.shrink import equivalents
 from synth.methods.search.sites import bridges, cuts, open_site
 from synth.optimise.problem import Problem
@@ -236,4 +235,5 @@ def test_a_search_gives_up_on_a_miss_that_a_lower_cost_does_not_mend(monkeypatch
     monkeypatch.setattr(Run, "_finish", lambda *own: measured.append(finish(*own)) or measured[-1])
     result = synth.fit(COIL_FILE, "search")
     assert not result.met and result.rms < 0.01
-    assert SETTINGS.patience[0] < len(measured) < 2 * SETTINGS.patience[0]
+    sizes = [model.circuit.size for model in measured]
+    assert 8 < max(sizes) - min(sizes) < 14

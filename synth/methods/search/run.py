@@ -1,7 +1,10 @@
 """One search: climbs to the goal, tries for a smaller circuit, and the measuring of what may meet it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +24,18 @@ from synth.optimise.trail import Origin, Stage
 from synth.stopping import should_stop
 
 
+class Progress(NamedTuple):
+    """How near the measured models have come. A cost can go on falling while a verdict does not move."""
+
+    gap: float = math.inf  # the sum of what the ratios have above 1, when that last fell clearly
+    since: int = 0  # the largest size that had been measured by then
+    largest: int = 0
+
+    def after(self, model: Model) -> Progress:
+        gap, largest = sum(max(ratio - 1, 0) for ratio in model.ratios), max(self.largest, model.circuit.size)
+        return Progress(gap, largest, largest) if gap < SETTINGS.nearer * self.gap else self._replace(largest=largest)
+
+
 class Run:
     """The state of one search: its archive, its weights, and the models that it has measured."""
 
@@ -34,7 +49,7 @@ class Run:
         points = SETTINGS.base_points + SETTINGS.points_per_arc * problem.arc + problem.goal.detail
         self.points = int(np.clip(2 * points if problem.noise_cost > SETTINGS.noisy else points, *SETTINGS.points))
         self.reweightings = 0
-        self.gap, self.misses = math.inf, 0  # by how much a model's ratios exceed 1, and how many since did no better
+        self.progress = Progress()
         self.unjudged: list[Fitted] = []
         self.models: dict[int, Model] = {}
         self.explorer = Explorer(self._score(self.points), self.unjudged.append)
@@ -86,7 +101,7 @@ class Run:
         explorer, spent = self.explorer, self.explorer.work
         if spent < self.limit:
             found, explorer.archive, explorer.tried = explorer.archive, {}, set()
-            self.points, self.gap, self.misses = self.points + 3, math.inf, 0
+            self.points, self.progress = self.points + 3, Progress()
             explorer.rescore(self._score(self.points))
             try:
                 self.climb()
@@ -164,8 +179,9 @@ class Run:
         )
 
     def _is_stuck(self) -> bool:
-        """Tell whether many models in a row have missed about as widely, however their costs have fallen."""
-        return self.misses > SETTINGS.patience[self.gap < SETTINGS.narrow_gap] * self.problem.effort
+        """Tell whether many more elements have left the miss about as wide."""
+        gap, since, largest = self.progress
+        return largest - since > SETTINGS.patience[gap < SETTINGS.narrow_gap] * self.problem.effort
 
     def is_hopeless(self, current: Fitted) -> bool:
         """Tell whether the climb is at the noise, or so slow that its work, which grows as a cube, would run out."""
@@ -192,8 +208,7 @@ class Run:
             if size > self.largest or not (model := self._model(entry.net)):
                 continue
             finished = self._finish(entry.net, model)
-            gap = sum(max(ratio - 1, 0) for ratio in finished.ratios)
-            self.gap, self.misses = (gap, 0) if gap < SETTINGS.nearer * self.gap else (self.gap, self.misses + 1)
+            self.progress = self.progress.after(finished)
             if finished.met:
                 self.smallest, self.models[size] = size, finished
             elif self.goal.curves:

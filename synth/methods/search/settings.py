@@ -31,7 +31,7 @@ class SearchSettings:
     near_miss: float = 1.6  # the worst ratio that is worth a fit on more points
     unseen: float = 4.0  # a ratio that a model which may meet the goal only has between the working points
     nearer: float = 0.85  # of the way that was left to the goal, for a model to count as progress
-    patience: tuple[int, int] = (20, 50)  # models without progress: after a wide miss, and after a narrow one
+    patience: tuple[int, int] = (8, 14)  # elements without progress: after a wide miss, and after a narrow one
     narrow_gap: float = 0.4  # the sum of what the ratios of a narrow miss have above 1
     most_reweightings: int = 30
     near_structure: float = 4.0  # the worst ratio of a structured model that is worth a climb of its own
