@@ -302,22 +302,26 @@ def _extrapolate(hertz: Reals, ohms: Reals, slack: Reals) -> tuple[Reals, Reals]
         return np.maximum(ohms[0] - fall / 2, 0), fall / 2 + 2 * slack[0]
     bottom, blur = median(ohms[: 1 + len(hertz) // 6]), median(slack)
     is_flat = abs(ohms - median(ohms)).max(axis=0) < 2 * blur
-    fitted, fewer = _fit_dc_resistance(hertz, ohms), max(2 * len(hertz) // 3, 3)
+    (fitted, bend), fewer = _fit_dc_resistance(hertz, ohms), max(2 * len(hertz) // 3, 3)
     # A form that holds exactly gives the same from fewer points. Only then is a resistance believed to rise to DC.
-    again = _fit_dc_resistance(hertz[:fewer], ohms[:fewer]) if fewer < len(hertz) else np.inf
+    again = _fit_dc_resistance(hertz[:fewer], ohms[:fewer])[0] if fewer < len(hertz) else np.inf
     is_exact = _DISAGREEMENT * abs(again - fitted) < _EXTRAPOLATION * abs(bottom - fitted)
+    is_exact &= bend < _BENDS[-1]  # a drift as 1 / f takes both fits to the last bend, and they agree for that reason
     best = np.maximum(np.where(is_flat, median(ohms), np.where(is_exact, fitted, np.minimum(fitted, bottom + blur))), 0)
     return best, np.minimum(_EXTRAPOLATION * abs(bottom - best), _DISAGREEMENT * abs(again - best)) + 2 * blur
 
 
-def _fit_dc_resistance(hertz: Reals, ohms: Reals) -> Reals:
+def _fit_dc_resistance(hertz: Reals, ohms: Reals) -> tuple[Reals, Reals]:
+    """Return each pair's R0, and its b w^2 at the lowest frequency."""
     square = (hertz / hertz[0]) ** 2
-    rise = square / (1 + np.concatenate([[0], _BENDS, -_BENDS / (2 * square[-1])])[:, None] * square)
+    bends = np.concatenate([[0], _BENDS, -_BENDS / (2 * square[-1])])
+    rise = square / (1 + bends[:, None] * square)
     centred = rise - rise.mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(centred, axis=1, keepdims=True)
     explained = centred / lengths @ ohms
     estimates = ohms.mean(axis=0) - explained / lengths * rise.mean(axis=1, keepdims=True)
-    return np.take_along_axis(estimates, abs(explained).argmax(axis=0)[None], 0)[0]
+    best = abs(explained).argmax(axis=0)
+    return np.take_along_axis(estimates, best[None], 0)[0], bends[best]
 
 
 def _infer_wiring(ports: int, joined: Flags, apart: Flags, ohms: Reals) -> tuple[Flags, Indices]:

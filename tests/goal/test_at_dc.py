@@ -54,6 +54,13 @@ def test_a_resistance_that_its_capacitor_already_lowers_is_extrapolated_upwards(
     assert held(read_dc(data)) == pytest.approx({(0, 1): 1e4}, rel=0.01)
 
 
+@pytest.mark.parametrize("hertz", [np.linspace(1e7, 1e9, 401), np.geomspace(1e7, 1e10, 21)])
+def test_a_drift_at_the_low_end_is_not_carried_on_to_dc(hertz):
+    z = 2 * (1 + 0.04 * hertz[0] / hertz) + 2j * np.pi * hertz * 1e-8
+    dc = read_dc(Sweep(hertz, ((z - 50) / (z + 50))[:, None, None]))
+    assert dc.is_held[0] and abs(dc.ohms[0] - 2) < dc.widths[0]
+
+
 def test_a_point_at_dc_is_believed():
     data = sweep(network(known.ONE, ("p1", "0", "R+(R|L)", 0.5, 9.0, 1e-3)), np.linspace(0, 1e9, 50))
     assert held(read_dc(data)) == pytest.approx({(0, 1): 0.5}, rel=1e-3)
