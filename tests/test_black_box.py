@@ -306,6 +306,15 @@ def test_a_one_way_box_is_fitted_as_a_miss(save):
     assert not result.met and result.passive and "reciprocal" in " ".join(result.warnings)
 
 
+@pytest.mark.parametrize("leak", ["G1 m n m n -1e-8", "R2 m n -1e8"])
+@pytest.mark.parametrize(("farads", "hides_capacitor"), [("1p", False), ("10u", True)])
+def test_a_negative_leak_is_no_short_at_dc(leak, farads, hides_capacitor, save):
+    path = save(f".subckt c a ref\nL1 a m 1n\nC1 m n {farads}\n{leak}\nR1 n ref 0.1\n.ends\n")
+    result = synth.fit(path, band="1GHz:3GHz")
+    assert result.met and ("At DC the original has -100 Mohm" in " ".join(result.warnings)) == hides_capacitor
+    assert len(result.warnings) == hides_capacitor
+
+
 def test_each_direction_is_solved_once_for_a_spot(save, monkeypatch):
     fit, asked, solve = isolator(0.01), [], BlackBox.scattering
     found = synth.check(save(fit), fit.network)

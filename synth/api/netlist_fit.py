@@ -48,7 +48,8 @@ def _compare_wiring(netlist: LinearPart, result: Result) -> Iterator[str]:
     pins = (netlist.pins[-1] if len(netlist.pins) > len(netlist.circuit.ports) else "0", *netlist.pins)
     original, model = _solve_at_dc(netlist.circuit).ohms, _solve_at_dc(result.circuit).ohms
     for (a, b), *both in zip(pairs_of(len(netlist.circuit.ports)).tolist(), original, model, strict=True):
-        if min(both) < _OPEN < max(both) and max(both) > _OTHER_WIRING * min(both):
+        path, leak = sorted(map(abs, both))  # a vector fit's leak is as often negative as not
+        if path < _OPEN < leak and leak > _OTHER_WIRING * path:
             old, new = (format_quantity(ohms, "ohm", 3) if ohms < math.inf else "no path" for ohms in both)
             remedy = " The band does not show that: start it at 0." if result.hertz[0] > 0 else ""
             yield f"At DC the original has {old} between the pins {pins[a]} and {pins[b]}, and the model {new}.{remedy}"
@@ -56,7 +57,9 @@ def _compare_wiring(netlist: LinearPart, result: Result) -> Iterator[str]:
 
 
 def _solve_at_dc(model: Circuit | BlackBox) -> AtDc:
-    return AtDc.of_response(model.scattering(0.0)[0]) if isinstance(model, BlackBox) else AtDc.of_circuit(model)
+    if isinstance(model, BlackBox):
+        return AtDc.of_response(model.scattering(0.0)[0], can_be_negative=True)
+    return AtDc.of_circuit(model)
 
 
 def _compare_sizes(name: str, original: Circuit | BlackBox, result: Result) -> list[str]:
