@@ -251,7 +251,8 @@ class Climb:
         plain = refit_by_lawson(first, self.problem, self.goal, refit, _NEAR_MISS)
         model = refit_by_focus(plain, self.problem, refit) if may_focus else plain
         size = model.circuit.size
-        self.misses += [] if model.met else [cost]
+        if not model.met:
+            self.misses.append(cost)
         if not (size in self.models and self.models[size].met):
             self.models[size] = min(model, self.models.get(size, model), key=lambda own: (not own.met, own.distance))
         return Measured(members[model], model, not plain.met)
