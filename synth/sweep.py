@@ -22,6 +22,7 @@ class Sweep:
     hertz: Reals
     s: Complexes
     measured: Flags | None = None  # (N, N): where some entries were not measured but filled in, the others
+    is_solved: bool = False  # from a netlist, so that an entry of zero is known to be zero
 
     @property
     def ports(self) -> int:
@@ -48,7 +49,7 @@ class Sweep:
         return len(self.hertz)
 
     def __getitem__(self, points: Indices | Flags | slice) -> Sweep:
-        return Sweep(self.hertz[points], self.s[points], self.measured)
+        return Sweep(self.hertz[points], self.s[points], self.measured, self.is_solved)
 
 
 def in_band(sweep: Sweep, low: float, high: float) -> Sweep:

@@ -306,6 +306,16 @@ def test_a_one_way_box_is_fitted_as_a_miss(save):
     assert not result.met and result.passive and "reciprocal" in " ".join(result.warnings)
 
 
+@pytest.mark.parametrize("options", [{}, {"ports": [1, 2]}])
+def test_an_ideal_isolator_is_no_wire_that_was_measured_one_way(options, save, tmp_path):
+    path = save(".subckt i a b ref\nR1 a ref 50\nR2 b ref 50\nG1 ref b a ref 0.04\n.ends\n")
+    (wire := tmp_path / "wire.cir").write_text(".subckt w a b ref\nR1 a b 1m\n.ends\n")
+    result = synth.fit(path, "rational", band="1GHz:5GHz", **options)
+    assert not result.met and "not reciprocal" in " ".join(result.warnings) and synth.audit(result, path).ok
+    assert not synth.check(wire, path, band="1GHz:5GHz", tol=0.01, **options).met
+    assert synth.check(path, path, band="1GHz:5GHz", goal=True, **options).met
+
+
 @pytest.mark.parametrize("leak", ["G1 m n m n -1e-8", "R2 m n -1e8"])
 @pytest.mark.parametrize(("farads", "hides_capacitor"), [("1p", False), ("10u", True)])
 def test_a_negative_leak_is_no_short_at_dc(leak, farads, hides_capacitor, save):

@@ -26,7 +26,7 @@ def complete_entries(data: Sweep, *, sees_noise: bool = True) -> tuple[Sweep, tu
 
     An entry was not measured if it is zero or, with `sees_noise`, only noise, while the other direction has a signal.
     """
-    if data.ports < 2 or len(data) < 2 or abs(data.s[:, 1, 0]).max() > _AMPLIFIER:
+    if data.is_solved or data.ports < 2 or len(data) < 2 or abs(data.s[:, 1, 0]).max() > _AMPLIFIER:
         return data, ()
     measured = np.abs(data.s.transpose(1, 2, 0), order="C").max(axis=2) > _UNMEASURED
     if sees_noise and (lost := _only_noise(data)).any():

@@ -92,7 +92,7 @@ def sweep_netlist(
         raise InputError(f"{name} is a netlist, so give the band to sweep it over, such as --band 1MHz:6GHz")
     try:
         hertz = np.union1d(choose_points(netlist.circuit, *band), [x for x in added if band[0] <= x <= band[1]])
-        sweep = Sweep(hertz, solve_at(netlist.circuit, hertz))
+        sweep = Sweep(hertz, solve_at(netlist.circuit, hertz), is_solved=True)
     except SynthError as error:
         raise InputError(f"{name}: {error}") from None
     return Swept(sweep, Path(path).name, hashlib.sha256(raw).hexdigest(), netlist.notes, netlist)

@@ -46,7 +46,7 @@ class Tapped:
         outer = s[:, o[:, None], o] + s[:, o[:, None], i] @ echoes @ s[:, i[:, None], o]
         if not abs(outer).max() <= _LARGEST_S:
             raise InputError("the data is not passive, and has no finite response once its internal ports are open")
-        return Sweep(self.whole.hertz, outer)
+        return Sweep(self.whole.hertz, outer, is_solved=self.whole.is_solved)
 
     @property
     def note(self) -> str:
