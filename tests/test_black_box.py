@@ -336,3 +336,10 @@ def test_each_direction_is_solved_once_for_a_spot(save, monkeypatch):
 def test_a_sweep_of_many_batches_is_that_of_each_point(save):
     box, hertz = synth.check(save(MIXED)).circuit, np.geomspace(1e3, 1e11, 1500)
     np.testing.assert_allclose(box.scattering(hertz)[::149], [box.scattering(x)[0] for x in hertz[::149]], atol=1e-13)
+
+
+@pytest.mark.parametrize(("siemens", "is_unstable"), [(-0.01, True), (0.01, False)])
+def test_a_fit_says_that_its_original_is_unstable(siemens, is_unstable, save):
+    path = save(f"R1 a b 20\nC1 b ref 1p\nC2 m ref 1p\nG1 m ref m ref {siemens}")
+    result = synth.fit(path, band="10MHz:5GHz")
+    assert result.met and any("unstable" in line for line in result.warnings) == is_unstable

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from synth.auditing.between import Added, add_probes, holds_between
 from synth.circuit.black_box import BlackBox
+from synth.circuit.box_safety import box_passivity
 from synth.circuit.graph import Circuit
-from synth.errors import InputError
+from synth.errors import InputError, SynthError
 from synth.goal.dc import AtDc, pairs_of
 from synth.io.spice_reader import LinearPart
 from synth.report.phrases import plural
@@ -36,9 +37,16 @@ def fit_netlist(netlist: LinearPart, fit_at: Callable[[Added], Result], sweep_at
     return replace(
         result,
         alternatives=tuple(others),
-        warnings=(*result.warnings, *_compare_wiring(netlist, result)),
+        warnings=(*result.warnings, *_warn_if_unstable(netlist.circuit), *_compare_wiring(netlist, result)),
         notes=(*_compare_sizes(netlist.name, netlist.circuit, result), *result.notes),
     )
+
+
+def _warn_if_unstable(original: Circuit | BlackBox) -> Iterator[str]:
+    """An AC analysis gives a response even where a transient would grow without bound."""
+    with suppress(SynthError):  # it is too large to tell
+        if isinstance(original, BlackBox) and (found := box_passivity(original)).unstable_poles:
+            yield f"The original is {found}. The model follows only its AC response."
 
 
 def _compare_wiring(netlist: LinearPart, result: Result) -> Iterator[str]:

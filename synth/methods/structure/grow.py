@@ -27,7 +27,7 @@ from synth.optimise.problem import Problem
 from synth.optimise.pruning import Surgeon
 
 _CHILDREN = 3  # that may be refined for each step, and twice as many more if none of them gains
-_SURPRISE = 2  # times what it promised, in the log of the cost, is the most that a child is hoped to gain
+_SURPRISE = 6  # times what it promised, in the log of the cost, is the most that a child is hoped to gain
 _FIRST_STEPS = 5  # for a child
 _WORTH_ADDING = 0.985  # of the cost, for each element
 _RESTRAINT = 0.02  # of the cost: see `Surgeon`
