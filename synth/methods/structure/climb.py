@@ -208,7 +208,8 @@ class Climb:
             tabu.add(frozenset(child.values))
             new = child.values.keys() - member.values.keys()
             while child.size >= member.size and (smaller := shrink(child, new)):
-                child = smaller[0]
+                enough = (own for own in smaller if own.size < member.size and own.cost < objective.should_meet)
+                child = next(enough, smaller[0])
             if child.size < member.size:
                 yield child
 
