@@ -112,8 +112,7 @@ class Run:
         """Try other circuits of about the same size."""
         explorer, effort, is_precise = self.explorer, self.problem.effort, self.problem.is_precise
         is_lost = self.smallest is None and (self.is_at_floor() or not self.comes_near())
-        is_sheer = self.smallest is not None and not self._is_within(explorer.cost(self.smallest - 1), SETTINGS.sheer)
-        if should_stop() or ((is_lost or is_sheer) and effort <= 1 and not is_precise):
+        if should_stop() or ((is_lost or self._is_settled()) and effort <= 1 and not is_precise):
             return
         share = float(np.interp(self._top(), SETTINGS.sizes, SETTINGS.shares)) if effort <= 1 else 1
         if self.problem.goal.curves and self._top() > SETTINGS.few:
@@ -177,6 +176,12 @@ class Run:
         return size > SETTINGS.look_back and self.explorer.cost(size) > SETTINGS.levelled * self.explorer.cost(
             size - SETTINGS.look_back
         )
+
+    def _is_settled(self) -> bool:
+        """Tell whether one element fewer is far from the goal. A net that is all but exact may have a simpler twin."""
+        if self.smallest is None or self.explorer.cost(self.smallest) < SETTINGS.exact:
+            return False
+        return not self._is_within(self.explorer.cost(self.smallest - 1), SETTINGS.sheer)
 
     def _is_stuck(self) -> bool:
         """Tell whether many more elements have left the miss about as wide."""

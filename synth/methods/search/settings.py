@@ -28,6 +28,7 @@ class SearchSettings:
 
     near: float = 1.5  # times the cost that may meet the goal: other circuits of that size are worth a try
     sheer: float = 6.0  # the same: where one element fewer costs more than this, no smaller circuit is sought
+    exact: float = 0.1  # a cost that suggests that the data is a circuit's
     near_miss: float = 1.6  # the worst ratio that is worth a fit on more points
     unseen: float = 4.0  # a ratio that a model which may meet the goal only has between the working points
     nearer: float = 0.85  # of the way that was left to the goal, for a model to count as progress
