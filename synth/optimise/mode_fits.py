@@ -1,41 +1,67 @@
-"""Damped least squares for modes, with a penalty on gain.
+"""Damped least squares for modes, with a penalty on gain and on leaving a corridor.
 
-There can be thousands of unknowns and ten times as many rows, which is too much for `minimise`: J is never formed, as
-an entry of S depends only on the modes' poles and two entries of each shape, and J J' is factored by Cholesky.
+There can be thousands of unknowns and ten times as many rows, which is too much for `minimise`. Most of the work is in
+J J', so each is factored once and serves for several steps, which follow the curve of the valley.
 
-Broad modes cancel each other, so a step that is small for one may be large for their sum. Each mode is therefore damped
-by its own size, and each step is corrected once for the curve of the valley, with the same factor.
+The gain of a low-loss part is near 1 everywhere, and a step that did not know where would cross it. So wherever a step
+has met a breach, the next ones keep to the tangent plane there.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, islice
 
 import numpy as np
 
 from synth.arrays import Complexes, Reals
-from synth.poles.modal import STRENGTH, Link, Modes
-from synth.poles.model import stack_parts
-from synth.poles.passive import Gains, cut_gain, gain_grid
-from synth.poles.vector import Samples
+from synth.goal.curves import Curve
+from synth.optimise.breaches import Breaches, breach_curves
+from synth.poles.modal import STRENGTH, Modes
+from synth.poles.passive import Gains, find_peaks, gain_grid, least_change
+from synth.poles.symmetric import pack, unpack
+from synth.poles.vector import Samples, stabilise
 from synth.stopping import abandon_if_late, should_stop
+from synth.sweep import Sweep
+import os
+E=lambda k,d: float(os.environ.get(k,d))
 
-_GAIN_WEIGHT = 5  # times that of the samples. It only keeps the gain small: more would stiffen the fit.
-_DAMPING = 0.01  # at first, and for the prices of removal
-_DAMPING_FOR_PASSIVITY = 0.1
-_NEAR_ENOUGH = 1.003  # in cost: the scaling that ends enforcement takes no care of the resistances at DC
-_TRIES = 6  # dampings for one step
-_STALL = 0.02  # of the cost
+DAMPING = 0.01  # at first
+_GAIN_WEIGHT = (5, E('HW',1e6))  # times that of the samples: to keep the gain small, and to take the last of it out
+_DAMPING_FOR_PASSIVITY = 1.0
+_HIGHEST_COST = 3.0  # that still raises the damping
+_TRIES = 4  # with one J, each with more damping and shorter steps
+_STEPS = int(E('ST',5))  # with one factor
+_STALL = 0.03  # of the cost
+_MOST_NEW_PLANES = 60
+_ROUNDS = 15  # of planes, to take out the last gain
+_OVERSHOOT = E('OV',0.3)  # of the gain that is taken out, so that the rounds end
 _ROUNDING = 1e-12  # of each entry on the diagonal of J J'
+_CHUNK = 500_000  # complex numbers of J at a time
+_CALL = 2e7  # the work that the calls of one evaluation take, however small it is
 
 
 @dataclass(eq=False)
 class Work:
-    """What may still be done, in about multiplications."""
+    """What may still be done, in about the multiplications of a large matrix product."""
 
     left: float
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """What modes are held to, beside their samples."""
+
+    margin: float  # by which the gain is to stay below 1
+    omega: Reals  # where the gain is watched
+    islands: Reals  # (K, N): of each group of ports that floats at DC, the unit vector that raises them all alike
+    leak: float  # the Y that each of those is given at DC
+    data: Sweep
+    curves: tuple[Curve, ...] = ()
+    firmness: float = 0.0  # the weight of a breach of a curve by the width of its corridor
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +70,18 @@ class ModeFit:
 
     modes: Modes
     samples: Samples
-    margin: float  # by which the gain is to stay below 1
-    omega: Reals  # where the gain is watched
-    vigilance: Reals  # the weight of the gain there
+    bounds: Bounds
     work: Work
 
-    @classmethod
-    def of(cls, modes: Modes, samples: Samples, margin: float, work: Work, *, keeps_gain: bool = False) -> ModeFit:
-        """The gain at each point must outweigh all the samples near it, as they may pull towards more."""
-        omega, weight = gain_grid(modes.poles, samples)[::3], samples.each_weight.min(axis=1)
-        nearest = np.searchsorted((omega[1:] + omega[:-1]) / 2, samples.s.imag)
-        vigilance = _GAIN_WEIGHT * np.sqrt(np.bincount(nearest, weight**2, len(omega)) + np.median(weight) ** 2)
-        return cls(modes, samples, margin, omega[:0] if keeps_gain else omega, vigilance, work)
+    def at(self, modes: Modes) -> ModeFit:
+        """Return the same fit of other modes. Leaks are too fine for least squares to hold, so they are set."""
+        return replace(self, modes=modes.float_at_dc(self.bounds.islands, self.bounds.leak))
 
     @cached_property
     def error(self) -> Complexes:
-        return (self.modes.entries(self.samples.s) - self.samples.values) * self.samples.each_weight
+        ports, points = self.modes.ports, len(self.samples.s) + len(self.bounds.omega)
+        self.work.left -= _CALL + 200 * points * ports**2 * (len(self.modes) + 12 * ports) + 200 * self.modes.size**2
+        return (pack(self._response) - self.samples.values) * self.samples.each_weight
 
     @cached_property
     def misfit(self) -> float:
@@ -67,118 +89,159 @@ class ModeFit:
 
     @cached_property
     def cost(self) -> float:
-        return self.misfit + float(self._excess @ self._excess) if np.isfinite(self.misfit) else math.inf
+        return self.misfit + float(np.sum(self._breaches.amounts**2)) if np.isfinite(self.misfit) else math.inf
 
     @property
     def step_work(self) -> float:
-        links = sum(len(link.used) ** 2 for link in self._links)
-        return 8.0 * len(self.samples.s) * links + self.modes.size**3
+        """The work of J J' and its factor."""
+        return 2.0 * (self.samples.values.size + self.modes.size / 2) * self.modes.size * (self.modes.size + 300) + _CALL
 
     @cached_property
     def curvature(self) -> Reals:
-        """J J'"""
+        """The lower half of J J', for the misfit."""
+        from scipy.linalg.blas import dsyrk
+
         self.work.left -= self.step_work
-        weight, curvature = np.tile(self.samples.each_weight, (2, 1)), self._planes.T @ self._planes
-        for entry, link in enumerate(self._links):
+        samples, count = self.samples, self.modes.free.sum()
+        curvature, stride = np.zeros((count, count), order="F"), 1 + _CHUNK // (count * samples.values.shape[1])
+        for part in (slice(start, start + stride) for start in range(0, len(samples.s), stride)):
             abandon_if_late()
-            columns = self._functions.take(link.used, axis=1).view(float)
-            columns *= weight[:, entry, None]
-            block, own = columns.T @ columns, self.modes.unknowns[link.place].ravel()
-            for _ in range(2):  # from coefficients to unknowns, on one side and then on the other
-                block = block.view(complex).take(link.column, axis=1)
-                block *= link.factor.conj()
-                block = np.ascontiguousarray(block.view(float).T[own >= 0])
-            own = own[own >= 0]
-            np.add.at(curvature.ravel(), (own[:, None] * len(curvature) + own).ravel(), block.ravel())
+            jacobian = self.modes.jacobian(samples.s[part], self._transfer[part], samples.each_weight[part])
+            curvature = dsyrk(1, jacobian.T, 1, curvature, trans=1, lower=1, overwrite_c=1)
         return curvature
 
-    def factor(self, damping: float = _DAMPING) -> Reals:
-        """Return the lower Cholesky factor of J J' with a ridge."""
-        from scipy.linalg import cholesky
+    @cached_property
+    def planes(self) -> Reals:
+        """The gradients of the worst breaches."""
+        s, _, slopes = self._breaches.worst(_MOST_NEW_PLANES)
+        if not len(s):
+            return np.zeros((0, self.modes.free.sum()))
+        self.work.left -= _CALL + 5 * len(s) * self.modes.size**2
+        transfer = self.modes.transfer(self.modes(s))
+        planes, islands = self.modes.gradients(s, slopes := transfer @ slopes @ transfer), self.bounds.islands
+        if not (self.modes.is_admittance and len(islands)):
+            return planes
+        outside = np.eye(self.modes.ports) - islands.T @ islands  # `at` takes back what a step does to the rest at DC
+        return planes - self.modes.gradients(0 * s, slopes - outside @ slopes @ outside)
 
+    def ridge(self, damping: float) -> Reals:
+        """Return what is added to the diagonal of J J'. Modes cancel each other, so each is damped by its own size."""
         modes, diagonal = self.modes, self.curvature.diagonal()
         stiffness = np.full(len(modes.numbers), 1e-3)
         stiffness[modes.places] = 1 + np.sqrt(diagonal[modes.unknowns[modes.places[:, STRENGTH], :1]])
-        matrix = self.curvature.copy()
-        ridge = damping * math.sqrt(self.cost + 1e-12) * np.repeat(stiffness, 2)[modes.free]
-        np.fill_diagonal(matrix, (1 + _ROUNDING) * diagonal + ridge)
-        return np.asarray(cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False))
+        return damping * math.sqrt(min(self.cost, _HIGHEST_COST) + 1e-12) * np.repeat(stiffness, 2)[modes.free]
 
-    def step_from(self, start: ModeFit, factor: Reals) -> ModeFit:
-        """Take a Gauss-Newton step from a fit nearby, with the derivatives that were taken here."""
-        from scipy.linalg import cho_solve
+    def factor(self, ridge: Reals, planes: Reals | None = None) -> Reals:
+        """Return the lower Cholesky factor of J J' with a ridge, and with these planes as further columns of J."""
+        from scipy.linalg import cholesky
 
-        sums = stack_parts(start.error * self.samples.each_weight).T @ self._functions.view(float)
-        gradient = self.modes.chain(sums.view(complex).T) + start._excess @ start._planes
-        step = -cho_solve((factor, True), gradient, check_finite=False)
-        return start.move(step / max(1, abs(step).max(initial=0) / 2))
+        matrix = self.curvature.copy("F") if planes is None else self.curvature + (planes.T @ planes).T
+        np.fill_diagonal(matrix, (1 + _ROUNDING) * matrix.diagonal() + ridge)
+        return np.asarray(cholesky(matrix, lower=True, overwrite_a=True, check_finite=False))
 
-    def move(self, step: Reals, scale: float = 1) -> ModeFit:
-        return replace(self, modes=self.modes.move(step, self.samples).scale(scale))
+    def descend(self, fit: ModeFit, damping: float, reach: float = 1, *, stays_near: bool = False) -> Iterator[ModeFit]:
+        """Yield Gauss-Newton steps from a fit nearby, with the derivatives of the misfit that were taken here.
 
-    @cached_property
-    def _functions(self) -> Complexes:
-        return self.modes.functions(self.samples.s)
-
-    @cached_property
-    def _links(self) -> list[Link]:
-        return list(self.modes.links())
-
-    @cached_property
-    def _gain_weight(self) -> Reals:
-        return self.vigilance[np.searchsorted(self.omega, self._gains.s.imag)]
-
-    @cached_property
-    def _gains(self) -> Gains:
-        return Gains.above(1 - self.margin, self.modes, self.omega)
-
-    @cached_property
-    def _excess(self) -> Reals:
-        return (self._gains.values - 1 + self.margin) * self._gain_weight
+        Each goes the share `reach` of the way. With `stays_near` the damping holds back their sum, so they come to rest.
+        """
+        factor = self.factor(ridge := self.ridge(damping))
+        planes, amounts, pull = np.zeros((0, len(factor))), np.zeros(0), np.zeros(len(factor))
+        while fit.cost < math.inf:
+            slopes = self._transfer @ unpack(fit.error * self.samples.each_weight).conj() @ self._transfer
+            y = -_solve_lower(factor, self.modes.gradients(self.samples.s, slopes, is_summed=True)[0] + pull)
+            planes = np.vstack([planes, _solve_lower(factor, fit.planes.T).T])
+            amounts = np.append(amounts, fit._breaches.worst(_MOST_NEW_PLANES).amounts)
+            if (room := -amounts - planes @ y).min(initial=0) < 0:
+                # Each plane has an unknown of its own, by which it gives way.
+                change, multipliers = least_change(np.hstack([planes, np.eye(len(planes))]), room)
+                y, planes, amounts = y + change[: len(y)], planes[multipliers > 0], amounts[multipliers > 0]
+            step = _solve_lower(factor, y, transposed=True)
+            share = reach / max(1, abs(step).max(initial=0) / 2)
+            yield (fit := fit.at(fit.modes.move(share * step, self.samples)))
+            amounts = amounts + share * planes @ y
+            if stays_near:
+                pull += ridge * share * step
 
     @cached_property
-    def _planes(self) -> Reals:
-        return self.modes.planes(self._gains) * self._gain_weight[:, None]
+    def _response(self) -> Complexes:
+        return self.modes(self.samples.s)
+
+    @cached_property
+    def _transfer(self) -> Complexes:
+        return self.modes.transfer(self._response)
+
+    @cached_property
+    def _breaches(self) -> Breaches:
+        bounds = self.bounds
+        if not (bounds.firmness and bounds.curves):
+            return self._breach_gain()
+        per_point = 100 * self.modes.ports**2 * (len(self.modes) + 20)
+        self.work.left -= len(bounds.data) * per_point + len(bounds.curves) * _CALL / 6
+        model = Sweep(bounds.data.hertz, self.modes(bounds.data.laplace))
+        return Breaches.join([self._breach_gain(), breach_curves(bounds.curves, model).weigh(bounds.firmness)])
+
+    def _breach_gain(self) -> Breaches:
+        return self._weigh_gain(self.bounds.omega, _GAIN_WEIGHT[0])
+
+    def _weigh_gain(self, omega: Reals, factor: float) -> Breaches:
+        """The gain at each point must outweigh all the samples near it, as they may pull towards more."""
+        grid, weight, level = self.bounds.omega, self.samples.each_weight.min(axis=1), 1 - self.bounds.margin
+        gains = Breaches.of_gains(Gains.above(level, self.modes, omega), level)
+        if not len(gains.s):
+            return gains
+        nearest = np.searchsorted((grid[1:] + grid[:-1]) / 2, self.samples.s.imag)
+        vigilance = np.sqrt(np.bincount(nearest, weight**2, len(grid)) + np.median(weight) ** 2)
+        return gains.weigh(factor * np.interp(gains.s.imag, grid, vigilance))
 
 
-def refine_modes(fit: ModeFit, steps: int) -> ModeFit:
-    """Lower the cost by up to `steps` steps."""
-    damping = _DAMPING
-    for _ in range(steps):
-        for _ in range(_TRIES):
-            first = fit.step_from(fit, factor := fit.factor(damping))
-            if (trial := min(first, fit.step_from(first, factor), key=lambda own: own.cost)).cost < fit.cost:
+class _StrictFit(ModeFit):
+    """A fit whose gain is watched at its very peaks."""
+
+    @property
+    def is_passive(self) -> bool:
+        return self._peaks[1] < 1 - self.bounds.margin / 4
+
+    @cached_property
+    def _peaks(self) -> tuple[Reals, float]:
+        return find_peaks(self.modes, self.bounds.omega, 1 - self.bounds.margin / 2)
+
+    def _breach_gain(self) -> Breaches:
+        gains = self._weigh_gain(self._peaks[0], _GAIN_WEIGHT[1])
+        return gains._replace(amounts=(1 + _OVERSHOOT) * gains.amounts)
+
+
+def find_grid(modes: Modes, samples: Samples) -> Reals:
+    """Return frequencies between which the gain of these modes cannot change much."""
+    return gain_grid(stabilise(modes.find_loaded_poles(), samples), samples)
+
+
+def refine_modes(start: ModeFit, damping: float) -> tuple[ModeFit, float]:
+    """Return the best fit that one J leads to, and the damping for the next."""
+    fit = start
+    for tries in range(_TRIES):
+        setbacks = 0
+        for trial in islice(start.descend(start, damping * 8**tries, 0.4**tries), _STEPS):
+            fit, before = min(fit, trial, key=lambda own: own.cost), fit.cost
+            setbacks += trial.cost > (1 - _STALL) * before
+            if setbacks > 2 or (setbacks and trial.cost < (1 + _STALL) * before):
                 break
-            damping *= 8
-        else:
+        if fit is not start:
             break
-        has_stalled, fit, damping = trial.cost > (1 - _STALL) * fit.cost, trial, damping / 5
-        if has_stalled or should_stop():
+    return fit, damping * 8**tries / 5
+
+
+def make_passive(fit: ModeFit, tangent: ModeFit) -> Modes | None:
+    """Return modes near the fit's that have no gain at all, if they are found. J is the `tangent`'s."""
+    strict = _StrictFit(fit.modes, fit.samples, replace(fit.bounds, omega=find_grid(fit.modes, fit.samples)), fit.work)
+    for trial in islice(chain([strict], tangent.descend(strict, _DAMPING_FOR_PASSIVITY, stays_near=True)), _ROUNDS):
+        if isinstance(trial, _StrictFit) and trial.is_passive:
+            return trial.modes
+        if should_stop():
             break
-    return fit
+    return None
 
 
-def make_passive(fit: ModeFit) -> Modes:
-    """Return the nearest modes of the same form that have no gain at all."""
-    factor, omega = fit.factor(_DAMPING_FOR_PASSIVITY), gain_grid(fit.modes.poles, fit.samples)
-    return cut_gain(_SameForm(fit, factor), len(factor), omega, fit.margin, _NEAR_ENOUGH)[0]
+def _solve_lower(factor: Reals, right: Reals, *, transposed: bool = False) -> Reals:
+    from scipy.linalg.lapack import dtrtrs
 
-
-@dataclass(frozen=True, eq=False)
-class _SameForm:
-    """y is the step in the unknowns, times the transposed `factor`."""
-
-    fit: ModeFit
-    factor: Reals
-
-    def at(self, y: Reals, scale: float) -> tuple[Modes, float]:
-        moved = self.fit.move(self._solve(y, "T"), scale)
-        return moved.modes, moved.misfit
-
-    def planes(self, gains: Gains) -> Reals:
-        return self._solve(self.fit.modes.planes(gains).T, "N").T
-
-    def _solve(self, right: Reals, transposed: str) -> Reals:
-        from scipy.linalg import solve_triangular
-
-        return np.asarray(solve_triangular(self.factor, right, transposed, lower=True, check_finite=False))
+    return np.asarray(dtrtrs(factor, right, lower=1, trans=transposed)[0]) if right.size else right

@@ -1,51 +1,61 @@
 """From a fit with shared poles to the fewest modes, and the fewest ties to the ports, that do as well.
 
-Balanced truncation goes first, as it merges modes. Then whole modes, their ties and the entries of the constant are
-removed by their prices (see `pruning`). Each cut is refitted, reweighted, made passive and measured on all the data.
-It is kept if it meets the goal or, where that was missed anyway, if the loss is less than the size was worth.
+Balanced truncation of S goes first, as it merges modes. The rest is done on the modes of Y, where whole modes, their
+ties and the entries of the constant are removed by their prices. Each cut is refitted, made passive and measured on all
+the data. It is kept if it meets the goal or, where that was missed anyway, if the loss is less than the size was worth.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from synth.arrays import Indices, Reals
-from synth.goal.goal import Goal
+from synth.goal.goal import Errors, Goal
 from synth.optimise.front import price_miss
-from synth.optimise.mode_fits import ModeFit, Work, make_passive, refine_modes
+from synth.optimise.mode_cuts import cut_modes, truncate_modes
+from synth.optimise.mode_fits import DAMPING, Bounds, E, ModeFit, Work, find_grid, make_passive, refine_modes
 from synth.optimise.passive_fits import PassiveFit, PassiveFitter
 from synth.optimise.problem import Problem
 from synth.poles.balanced import Balanced
-from synth.poles.modal import SHAPE, STRENGTH, Modes
+from synth.poles.modal import Modes
+from synth.poles.passive import find_peaks
+from synth.poles.vector import Samples
 from synth.stopping import should_stop
+from synth.sweep import Z0
+import time
+V=E('V',0)
 
-_WORK = 2e11  # see `Work`. It only binds from about a thousand elements.
-_STEPS = (10, 2)  # after a cut, and after each reweighting
-_USUAL_STEPS = 5  # that a cut takes in all, for which work must be left
-_REACH = (2, 1.5, 1.25, 1.12, 1.06, 1.03, 0)  # the worst ratio that is still worth each round of reweighting
-_TRUNCATIONS = (4, 1.6, 1.15)  # times the cost, which a truncation may reach before it is refitted
-_NEXT_ORDER = 0.93
-_PATIENCE = 3  # orders in a row that cost too much, and cuts that fail. Two more may while nothing is gained.
+_WORK = E('WK',8e6)  # see `Work`. It is times the size to the power 1.5, as a small fit is also quickly found.
+_MOST_WORK = E('MW',6e11)
+_TRUNCATIONS = (1.6, 1.1, 0)  # times the cost, which a truncation may reach before it is refitted
 _FIRST_PRICE = 0.5  # of the cost
+_PATIENCE = 3  # cuts that may fail
+_LEAST_SAVING = 0.01  # of the size, for a cut to be worth a fit
+_JACOBIANS = 8  # for one cut
+_STALL = 0.15  # of the cost
+_NEAR = (1.5, 2.5)  # the worst ratio from which the corridors are held, while the fit still gains and once it stalls
+_REACH = (1.15, 1.06, 1.03, 0)  # the worst ratio that is still worth each round of reweighting
+_FIRMNESS = 3.0
+_DC_EMPHASIS = E('DE',0.3)  # at first, as the leaks are set apart from the fit
+_LEAK = 0.3  # of what is allowed at DC
 _MORE_MISSES = 1.3  # times as many curves may be outside, where the goal is missed
-_LEAST_SAVING = (0.05, 0.015)  # of the size, for a truncation and for a cut to be worth a fit
 
 
 class _Trial(NamedTuple):
     fit: ModeFit
-    passive: Modes  # the nearest to the fit
+    tangent: ModeFit  # one near it, whose J is known
     weighted: Goal
-    ratios: tuple[float, ...]  # of `passive`
+    errors: Errors
+    ratios: tuple[float, ...]
 
     def is_as_good(self, other: _Trial) -> bool:
         """Tell whether it meets the goal, or else misses hardly more of it and is the better buy."""
-        misses, before = (sum(ratio > 1 for ratio in own.ratios) for own in (self, other))
-        price, paid = (price_modes(own.passive, own.ratios) for own in (self, other))
+        misses, before = (sum(not ratio <= 1 for ratio in own.ratios) for own in (self, other))
+        price, paid = (price_modes(own.fit.modes, own.ratios) for own in (self, other))
         return not misses or (misses <= _MORE_MISSES * before and price < paid)
 
 
@@ -56,137 +66,148 @@ def price_modes(modes: Modes, ratios: Sequence[float]) -> float:
 
 def prune_modes(problem: Problem, start: PassiveFit) -> list[Modes]:
     """Return ever smaller forms of the fit. They are passive, unless the problem allows gain."""
-    modes, fitter = Modes.of(start.s), PassiveFitter(problem, start.s.order, keeps_gain=problem.allow_active)
-    fitter.reweight(start.weighted)
-    pruner = _Pruner(fitter, Work(_WORK * problem.effort))
-    ratios = problem.goal.ratios(problem.measure(modes, with_dc=True))
-    trials = [_Trial(pruner.start(modes), modes, start.weighted, ratios)]
-    with suppress(np.linalg.LinAlgError):  # if rounding spoils a factor, what was found so far stands
-        pruner.truncate(trials)
-        pruner.cut(trials)
-    return [trial.passive for trial in trials[1:]]
+    pruner = _Pruner(problem, start)
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # if rounding spoils a trial, the others stand
+        pruner.truncate()
+        pruner.cut()
+    return [trial.fit.modes for trial in pruner.trials[1:]]
 
 
-@dataclass(frozen=True, eq=False)
+def shrink_modes(problem: Problem, start: PassiveFit, modes: Modes, sizes: Iterable[int], care: float) -> Iterator[Modes]:
+    """Yield a rough, passive form of the modes within each of the sizes. `care` is the share of the usual work."""
+    pruner, ports = _Pruner(replace(problem, allow_active=False), start), modes.ports
+    with suppress(np.linalg.LinAlgError):
+        balanced = Balanced.of(modes.convert() if modes.is_admittance else modes, pruner.trials[0].fit.samples)
+        for size in sizes:
+            if (order := size // (ports + 1) - (ports + 1) // 2) >= 0:
+                pruner.work.left = care * _allow_work(size, problem)
+                yield pruner.rough_out(balanced.truncate(order))
+
+
+def _allow_work(size: int, problem: Problem) -> float:
+    return float(min(_WORK * size**1.5, _MOST_WORK) * problem.effort)
+
+
 class _Pruner:
-    fitter: PassiveFitter
-    work: Work
+    """`trials` starts with the whole fit, and each is as good as the one before."""
 
-    def truncate(self, trials: list[_Trial]) -> None:
-        failed = 0
+    def __init__(self, problem: Problem, start: PassiveFit) -> None:
+        modes, goal = Modes.of(start.s), problem.goal
+        self.problem, self.fitter = problem, PassiveFitter(problem, start.s.order, keeps_gain=problem.allow_active)
+        self.work = Work(_allow_work(modes.size, problem))
+        missed = {curve.name for curve in problem.measure(modes).curves if curve.ratio > 1}
+        held = tuple(curve for curve in goal.curves if curve.name not in missed)
+        islands, leak = np.zeros((0, modes.ports)), 0.0
+        if dc := goal.dc:
+            islands = 1.0 * (dc.islands[1:] == np.unique(dc.islands[dc.islands > 0])[:, None])
+            sizes = islands.sum(axis=1, keepdims=True)
+            allowed = Z0 / dc.least_leak[dc.is_apart].max(initial=np.inf) / sizes.max(initial=1)
+            islands, leak = islands / np.sqrt(sizes), max(_LEAK * allowed, start.margin)
+            self.fitter.reweight(replace(goal, dc=replace(dc, emphasis=_DC_EMPHASIS)))
+        self.bounds = Bounds(start.margin, np.zeros(0), islands, leak, problem.data, held)
+        self.trials = [self._measure(fit := self._start(modes), fit, with_dc=True)]
+
+    def truncate(self) -> None:
+        """Go over to the modes of Y, with as few as will do. Those of a model with gain need not be stable."""
+        whole, failed = self.trials[0].fit, 0
         for factor in _TRUNCATIONS:
-            while self._may_go_on(fit := trials[-1].fit):
-                modes = _truncate(fit, factor * max(fit.misfit, 1))
-                if not failed < modes.size < (1 - _LEAST_SAVING[0]) * fit.modes.size:
-                    break
-                if not self._try(modes, trials):
-                    failed = modes.size
-                    break
+            modes = truncate_modes(whole, factor * max(whole.misfit, 1)) if factor else whole.modes
+            if modes.size > failed and self._may_go_on(replace(whole, modes=modes)):
+                if self._try(modes if self.fitter.keeps_gain else modes.convert().stabilise(whole.samples)):
+                    return
+                failed = modes.size
 
-    def cut(self, trials: list[_Trial]) -> None:
+    def cut(self) -> None:
         """Prices are too high where the fit has not converged, so more is spent each time unless a cut fails."""
-        allowance, failures, failed = _FIRST_PRICE * max(trials[-1].fit.cost, 1), 0, 0
-        while failures < _PATIENCE + (2 if len(trials) == 1 else 0) and self._may_go_on(fit := trials[-1].fit):
-            modes, price = _cut(fit, allowance)
-            if modes.size == failed or modes.size > (1 - _LEAST_SAVING[1]) * fit.modes.size:
+        allowance, failures, failed = _FIRST_PRICE * max(self.trials[-1].fit.misfit, 1), 0, 0
+        while failures < _PATIENCE and self._may_go_on(fit := self.trials[-1].fit):
+            modes, price = cut_modes(fit, self.trials[-1].tangent, allowance)
+            if modes.size == failed or modes.size > (1 - _LEAST_SAVING) * fit.modes.size:
                 return
-            if not self._try(modes, trials):
-                allowance, failures, failed = min(allowance, price) / 3, failures + 1, modes.size
-            else:
+            if self._try(modes):
                 allowance *= 1.5 if failures else 2
+            else:
+                allowance, failures, failed = min(allowance, price) / 3, failures + 1, modes.size
 
-    def start(self, modes: Modes) -> ModeFit:
-        fitter = self.fitter
-        samples = fitter.samples_for(fitter.highest, modes.ports**2)
-        return ModeFit.of(modes, samples, fitter.margin, self.work, keeps_gain=fitter.keeps_gain)
+    def rough_out(self, modes: Modes) -> Modes:
+        """Return these modes of S as passive modes of Y: scaled down, and then refitted as far as the work goes."""
+        gain = find_peaks(modes, find_grid(modes, self._take_samples()), 1)[1]
+        scaled = modes.scale(min(1, (1 - 10 * self.bounds.margin) / gain)).convert()
+        fit = tangent = first = replace(self._start(scaled), modes=scaled)
+        fit, damping = fit.at(scaled), DAMPING
+        for _ in range(_JACOBIANS):
+            if self._may_go_on(fit):
+                tangent, (fit, damping) = fit, refine_modes(fit, damping)
+        passive = None if tangent is first else make_passive(fit, tangent)
+        return scaled if passive is None or replace(fit, modes=passive).misfit > first.misfit else passive
 
-    def _may_go_on(self, fit: ModeFit) -> bool:
-        is_affordable = len(fit.modes) > 0 and self.work.left > _USUAL_STEPS * fit.step_work
-        return is_affordable and not should_stop(f"pruning {fit.modes.size} elements")
+    def _try(self, modes):
+        t=time.process_time(); w=self.work.left; self.log=[]
+        ok=self._try2(modes)
+        if V: print(f"   try {modes.size} ({len(modes)}) {ok} {time.process_time()-t:.2f}s work {(w-self.work.left)/4.5e10:.2f}",*self.log)
+        return ok
 
-    def _try(self, modes: Modes, trials: list[_Trial]) -> bool:
+    def _try2(self, modes: Modes) -> bool:
         """Fit the modes, and add them to the `trials` if they are as good as the last.
 
         If they are not, the last is weighted by where they failed, so that the next cut spares what was needed.
         """
-        fitter, problem, last = self.fitter, self.fitter.problem, trials[-1]
-        fit = refine_modes(self.start(modes), _STEPS[0])
-        for reach in _REACH:
-            errors = problem.measure(fit.modes)
-            if (trial := _Trial(fit, fit.modes, fitter.weighted, problem.goal.ratios(errors))).is_as_good(last):
-                passive = fit.modes if fitter.keeps_gain else make_passive(fit)
-                errors = problem.measure(passive, with_dc=True)
-                if (trial := _Trial(fit, passive, fitter.weighted, problem.goal.ratios(errors))).is_as_good(last):
-                    trials.append(trial)
+        goal, last, reaches = self.problem.goal, self.trials[-1], iter(_REACH)
+        fit, damping = self._start(modes), DAMPING
+        for _ in range(_JACOBIANS):
+            tangent, (fit, damping) = fit, refine_modes(fit, damping)
+            if (trial := self._measure(fit, tangent)).is_as_good(last) and (passive := self._make_passive(trial)):
+                if (trial := passive).is_as_good(last):
+                    self.trials.append(trial)
                     return True
-            if not problem.goal.curves or should_stop():
-                return False
-            s = trial.passive(problem.data.laplace)
-            if max(trial.ratios) > reach or self.work.left < 0:
+                fit = trial.fit
+            worst, has_stalled = max(goal.ratios(replace(trial.errors, dc=()))), fit.cost > (1 - _STALL) * tangent.cost
+            if self.work.left < 0 or should_stop():
                 break
-            fitter.reweight(fitter.weighted.reweighted(s, problem.data, errors))
-            fit = refine_modes(self.start(fit.modes), _STEPS[1])
-        fitter.reweight(last.weighted)
-        if max(last.ratios) <= 1:  # or else the weight would go to what no model can follow
-            for _ in range(3 if max(trial.ratios) > _REACH[0] else 1):  # so wide a miss is a weak peak that was lost
-                fitter.reweight(fitter.weighted.reweighted(s, problem.data, errors))
-            trials[-1] = last._replace(fit=self.start(last.fit.modes), weighted=fitter.weighted)
+            if worst <= 1 < max(trial.ratios):
+                fit = self._reweight(trial)
+            elif goal.curves and not fit.bounds.firmness and worst < _NEAR[has_stalled]:
+                fit = self._hold_curves(fit)
+            elif has_stalled:
+                if not (goal.curves and worst < next(reaches)):
+                    break
+                fit = self._reweight(trial)
+        self.fitter.reweight(last.weighted)
+        if goal.curves and max(last.ratios) <= 1:  # or else the weight would go to what no model can follow
+            for _ in range(3 if worst > 2 else 1):  # so wide a miss is a weak peak that was lost
+                fit = self._reweight(trial)
+            fit = replace(last.fit, samples=fit.samples)
+            self.trials[-1] = last._replace(fit=fit, tangent=fit, weighted=self.fitter.weighted)
         return False
 
+    def _start(self, modes: Modes) -> ModeFit:
+        """Far from the data the corridors are no guide, so they are not held yet."""
+        samples = self._take_samples()
+        bounds = self.bounds if self.fitter.keeps_gain else replace(self.bounds, omega=find_grid(modes, samples)[::3])
+        return ModeFit(modes, samples, bounds, self.work).at(modes)
 
-def _truncate(fit: ModeFit, allowed: float) -> Modes:
-    """Return the balanced truncation of lowest order whose misfit is `allowed`, or the modes as they are."""
-    balanced, best, order, setbacks = Balanced.of(fit.modes, fit.samples), fit.modes, fit.modes.order, 0
-    while setbacks < _PATIENCE and (order := min(int(_NEXT_ORDER * order), len(balanced.a))) and not should_stop():
-        if replace(fit, modes=(modes := balanced.truncate(order))).misfit < allowed:
-            best, setbacks = modes, 0
-        else:
-            setbacks += 1
-    return best
+    def _take_samples(self) -> Samples:
+        return self.fitter.samples_for(int(self.fitter.highest*E('PT',1)), self.problem.data.ports**2)
 
+    def _hold_curves(self, fit: ModeFit) -> ModeFit:
+        return replace(fit, bounds=replace(fit.bounds, firmness=_FIRMNESS * self.fitter.weighted.emphasis))
 
-def _cut(fit: ModeFit, allowance: float) -> tuple[Modes, float]:
-    """Return the modes without what is cheapest for each element, up to half of them, and the price of that.
+    def _reweight(self, trial: _Trial) -> ModeFit:
+        data = self.problem.data
+        self.fitter.reweight(self.fitter.weighted.reweighted(trial.fit.modes(data.laplace), data, trial.errors))
+        return self._hold_curves(replace(trial.fit, samples=self._take_samples()))
 
-    Two parts may each be cheap only because the other can stand in for it. So those that seem cheap are priced again
-    in turn, each with those before it gone, which is what a Cholesky factor of their covariance does.
-    """
-    from scipy.linalg import solve_triangular
-    from scipy.linalg.lapack import dpotri
+    def _make_passive(self, trial: _Trial) -> _Trial | None:
+        fit = self._hold_curves(trial.fit)
+        modes = fit.modes if self.fitter.keeps_gain else make_passive(fit, trial.tangent)
+        return None if modes is None else self._measure(replace(fit, modes=modes), trial.tangent, with_dc=True)
 
-    half = dpotri(fit.factor(), lower=True, overwrite_c=True)[0]
-    covariance = half + np.tril(half, -1).T
-    parts, changes = _list_parts(fit.modes)
-    sizes, prices = np.array([len(part) for part in parts]), np.zeros(len(parts))
-    for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
-        own, change = (np.array([each[k] for k in alike]) for each in (parts, changes))
-        prices[alike] = np.vecdot(
-            change, np.linalg.solve(covariance[own[..., None], own[:, None]], change[..., None])[..., 0]
-        )
-    cheap = np.argsort(prices / sizes)
-    cheap = cheap[: 1 + np.searchsorted(np.cumsum(prices[cheap]), allowance)]
-    forced, change = (np.concatenate([each[k] for k in cheap]) for each in (parts, changes))
-    first = np.sort(np.unique(forced, return_index=True)[1])  # a tie may be listed again with its mode
-    forced, change, owner = forced[first], change[first], np.repeat(np.arange(len(cheap)), sizes[cheap])[first]
-    factor = np.linalg.cholesky(covariance[np.ix_(forced, forced)] + np.diag(1e-9 * covariance[forced, forced]))
-    joint = np.bincount(owner, solve_triangular(factor, change, lower=True) ** 2, len(cheap))
-    savings, order = np.bincount(owner, minlength=len(cheap)), np.unique(owner)
-    order = order[np.argsort(joint[order] / savings[order])]
-    is_taken = (np.cumsum(joint[order]) <= allowance) & (2 * np.cumsum(savings[order]) <= fit.modes.size)
-    order = order[: max(np.count_nonzero(is_taken), 1)]
-    return fit.modes.without(np.concatenate([parts[k] for k in cheap[order]])), float(joint[order].sum())
+    def _measure(self, fit: ModeFit, tangent: ModeFit, *, with_dc: bool = False) -> _Trial:
+        errors = self.problem.measure(fit.modes, with_dc=with_dc)
+        if V and hasattr(self,'log'):
+            r=self.problem.goal.ratios(errors); self.log.append(f"{'P'*with_dc}{'b'*(fit.bounds.firmness>0)}{fit.misfit:.2f}+{fit.cost-fit.misfit:.2f}/{max(r):.2f}@{np.argmax(r)}")
+        return _Trial(fit, tangent, self.fitter.weighted, errors, self.problem.goal.ratios(errors))
 
-
-def _list_parts(modes: Modes) -> tuple[list[Indices], list[Reals]]:
-    """Return the unknowns of each part that can be removed, and how they change if it is.
-
-    A mode goes by losing its strength, with the rest of it held. A tie can also lose only its imaginary part.
-    """
-    values, strengths = modes.values, np.zeros(modes.free.sum())
-    own = modes.unknowns[modes.places[:, STRENGTH]]
-    strengths[own[own >= 0]] = values[own[own >= 0]]
-    whole = [row[row >= 0] for row in modes.unknowns[modes.places].reshape(len(modes), -1)]
-    entries = np.vstack([modes.unknowns[modes.places[:, SHAPE:].ravel()], modes.unknowns[modes.places.size :]])
-    ties = [tie[tie >= 0] for tie in entries[entries[:, 0] >= 0]] + list(entries[entries[:, 1] >= 0, 1:])
-    return whole + ties, [-strengths[part] for part in whole] + [-values[part] for part in ties]
+    def _may_go_on(self, fit: ModeFit) -> bool:
+        is_affordable = len(fit.modes) > 0 and self.work.left > 1.5 * fit.step_work
+        return is_affordable and not should_stop(f"pruning {fit.modes.size} elements")

@@ -17,7 +17,7 @@ from synth.arrays import Reals
 from synth.poles.modal import Modes
 from synth.poles.passive import gain_grid
 from synth.poles.symmetric import entry_of
-from synth.poles.vector import Samples, stabilise
+from synth.poles.vector import Samples
 
 _LEAST_WEIGHT = 0.3  # of the median. With less outside the band, poles there come out unstable.
 
@@ -53,10 +53,7 @@ class Balanced:
         return cls(a, b, np.sign(hankel[order]), modes.constant, samples)
 
     def truncate(self, order: int) -> Modes:
-        poles, vectors = (own.astype(complex) for own in np.linalg.eig(self.a[:order, :order]))
-        signs, upper = self.signs[:order], poles.imag >= 0
-        u = (vectors.T * signs) @ self.b[:order] / np.sqrt(signs @ vectors**2)[:, None]
-        return Modes.of_vectors(stabilise(poles[upper], self.samples), u[upper], self.constant)
+        return Modes.of_states(self.a[:order, :order], self.b[:order], self.signs[:order], self.constant).stabilise(self.samples)
 
 
 def _weigh_ports(samples: Samples, omega: Reals, ports: int) -> Reals:

@@ -1,28 +1,30 @@
-"""A symmetric S as a sum of modes, each with a pole of its own and a residue of rank one.
+"""A symmetric S or Y as a sum of modes, each with a pole of its own and a residue of rank one.
 
-    S(s) = D + the sum over modes of  c v v' / (s - p)  and its mirror image, in which c, v and p are conjugated.
+    F(s) = D + the sum over modes of  c v v' / (s - p)  and its mirror image, in which c, v and p are conjugated.
 
 A pole that all entries share is N modes. Most parts need far fewer, as a resonance has one shape, and that shape may
 touch only a few ports. One entry of each v is held at 1, so each free real number is one element of the circuit.
+
+The modes of S are those of the part with 50 ohm at each port, which lose their energy through the ports. So they are
+broad, overlap, and have complex shapes. With the ports shorted, only the part's own loss is left. So the modes of
+Y are standing waves, whose shapes are nearly real, and each can go without much harm to the others.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from synth.arrays import Complexes, Flags, Indices, Reals
 from synth.poles.model import PoleResidue, order_of
-from synth.poles.passive import Gains
-from synth.poles.symmetric import factors, pack, unpack
+from synth.poles.symmetric import factors, invert, pack, unpack
 from synth.poles.vector import Samples, stabilise
 
 POLE, STRENGTH, SHAPE = 0, 1, 2  # the columns of a mode's row: p, c and then v
 _ROUNDING = 1e-9  # of a residue's largest factor
+_SPLIT = 1e-9  # by which poles that coincide are moved apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Modes:
     ports: int
     numbers: Complexes
     free: Flags  # (2 numbers,): the real and the imaginary part of each
+    is_admittance: bool = False  # whether F is Y, in units of the reference, and not S
 
     @classmethod
     def of(cls, s: PoleResidue) -> Modes:
@@ -51,6 +54,49 @@ class Modes:
         entries = pack(constant)
         table.imag[~free[:, :, 1]] = 0
         return cls(len(constant), np.append(table, entries), np.append(free, [True, False] * len(entries)))
+
+    @classmethod
+    def of_states(cls, a: Reals, b: Reals, signs: Reals, constant: Reals) -> Modes:
+        """Return the modes of  D + B' J inverse(s - A) B,  where J has the `signs` and J A is symmetric."""
+        # The eigenvectors of a repeated pole, as in a symmetric part, would not be orthogonal by J.
+        a = a + np.diag(a.diagonal() * np.linspace(0, _SPLIT, len(a)))
+        poles, vectors = (own.astype(complex) for own in np.linalg.eig(a))
+        u, upper = (vectors.T * signs) @ b / np.sqrt(signs @ vectors**2)[:, None], poles.imag >= 0
+        is_seen = upper & u.any(axis=1)
+        return cls.of_vectors(poles[is_seen], u[is_seen], constant)
+
+    def convert(self) -> Modes:
+        """Return the modes of Y for those of S, or the reverse. Unless they are passive, some may be unstable."""
+        return replace(Modes.of_states(*self._invert()), is_admittance=not self.is_admittance)
+
+    def float_at_dc(self, islands: Reals, leak: float) -> Modes:
+        """Return modes of Y with the nearest D for which  Y(0) x = leak x,  for each orthonormal row x of `islands`."""
+        if not (self.is_admittance and len(islands)):
+            return self
+        inside, identity = islands.T @ islands, np.eye(self.ports)
+        excess = inside @ (unpack(self._add_up(np.zeros(1, complex)))[0].real - leak * identity)
+        numbers = self.numbers.copy()
+        numbers[self.places.size :] -= pack(2 * excess - excess @ inside)
+        return replace(self, numbers=numbers)
+
+    def stabilise(self, samples: Samples) -> Modes:
+        numbers = self.numbers.copy()
+        numbers[self.places[:, POLE]] = stabilise(self.poles, samples)
+        return replace(self, numbers=numbers)
+
+    def find_loaded_poles(self) -> Complexes:
+        """Return the poles of S."""
+        return np.linalg.eigvals(self._invert()[0]).astype(complex) if self.is_admittance else self.poles
+
+    def _invert(self) -> tuple[Reals, Reals, Reals, Reals]:
+        """Return A, B, J and D of  (1 - F) / (1 + F).  A pair's states are the parts of  u' x / (s - p)."""
+        u, p = np.sqrt(2 * self.strengths)[:, None] * self.shapes, self.poles
+        a = np.kron(np.eye(2), np.diag(p.real)) + np.kron([[0, -1], [1, 0]], np.diag(p.imag))
+        signs = np.repeat([1.0, -1.0], len(p))
+        used = np.tile(p.imag > 0, 2) | (signs * np.tile(self.strengths.real, 2) > 0)
+        a, b, signs = a[used][:, used], np.vstack([u.real, u.imag])[used], signs[used]
+        through = np.linalg.inv(np.eye(self.ports) + self.constant)
+        return a - b @ through @ (b.T * signs), np.sqrt(2) * b @ through, -signs, 2 * through - np.eye(self.ports)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -82,8 +128,8 @@ class Modes:
 
     @property
     def size(self) -> int:
-        """About how many elements the circuit takes, which has a resistor in series with each port."""
-        return int(self.free.sum()) + self.ports
+        """About how many elements the circuit takes, which for S has a resistor in series with each port."""
+        return int(self.free.sum()) + (0 if self.is_admittance else self.ports)
 
     @property
     def order(self) -> int:
@@ -105,11 +151,16 @@ class Modes:
         return self.strengths[:, None, None] * self.shapes[:, :, None] * self.shapes[:, None, :]
 
     def __call__(self, s: Complexes) -> Complexes:
-        """(F, N, N)"""
-        return unpack(self.entries(s))
+        """Return S (F, N, N), whichever F is."""
+        matrix, identity = unpack(self._add_up(s)), np.eye(self.ports)
+        return 2 * invert(identity + matrix) - identity if self.is_admittance else matrix
 
-    def entries(self, s: Complexes) -> Complexes:
-        """Return the `pack` entries of S. A mode and its image are taken over one denominator."""
+    def transfer(self, response: Complexes) -> Complexes:
+        """Return the symmetric T (F, N, N) for which  dS = T dF T,  where S is the `response`."""
+        return (np.eye(self.ports) + response) * 0.5**0.5 * 1j if self.is_admittance else np.eye(self.ports) + 0 * response
+
+    def _add_up(self, s: Complexes) -> Complexes:
+        """Return the `pack` entries of F. A mode and its image are taken over one denominator."""
         column, numerators = s[:, None], self._numerators
         sums = np.reciprocal((column - self.poles) * (column - self.poles.conj())) @ numerators
         slopes, offsets = np.split(sums, 2, axis=1)
@@ -122,9 +173,13 @@ class Modes:
 
     @cached_property
     def units(self) -> Reals:
-        """(numbers,): a large change in each. That of a pole is its damping."""
-        units = np.ones(len(self.numbers))
-        units[self.places[:, POLE]], units[self.places[:, STRENGTH]] = -self.poles.real, abs(self.strengths)
+        """(numbers,): a large change in each. That of a pole is about its damping when the ports are loaded."""
+        units, sizes = np.ones(len(self.numbers)), abs(self.strengths)
+        loading = np.minimum(sizes * np.vecdot(self.shapes, self.shapes).real, self.poles.imag) if self.is_admittance else 0
+        units[self.places[:, POLE]], units[self.places[:, STRENGTH]] = loading - self.poles.real, sizes
+        if self.is_admittance:
+            levels = np.sqrt(1 + abs(self.constant.diagonal()))
+            units[self.places.size :] = pack(np.outer(levels, levels))
         return units
 
     @property
@@ -133,16 +188,18 @@ class Modes:
         return (self.numbers / self.units).view(float)[self.free]
 
     def move(self, step: Reals, samples: Samples) -> Modes:
-        """Add a step in the unknowns. Dampings move on a log scale, so the poles stay stable."""
+        """Add a step in the unknowns. A damping only falls ever more slowly towards zero, so the poles stay stable."""
         change = np.zeros(len(self.numbers), complex)
         change.view(float)[self.free] = step
-        numbers, own = self.numbers + change * self.units, change[self.places[:, POLE]]
-        omega = self.poles.imag - self.poles.real * own.imag
-        omega = np.where(self.poles.imag > 0, np.maximum(omega, self.poles.imag / 4), 0)
-        numbers[self.places[:, POLE]] = stabilise(self.poles.real * np.exp(-own.real) + 1j * omega, samples)
+        numbers = self.numbers + change * self.units
+        moved = numbers[self.places[:, POLE]]
+        share = moved.real / self.poles.real
+        damping = self.poles.real * np.where(share > 0.5, share, 0.25 / np.maximum(1 - share, 0.5))
+        numbers[self.places[:, POLE]] = stabilise(damping + 1j * np.maximum(moved.imag, self.poles.imag / 4), samples)
         return replace(self, numbers=numbers)
 
     def scale(self, factor: float) -> Modes:
+        """Return the modes of F times the factor."""
         numbers = self.numbers.copy()
         numbers[self.places[:, STRENGTH]] *= factor
         numbers[self.places.size :] *= factor
@@ -153,63 +210,50 @@ class Modes:
         numbers, free, parts = self.numbers.copy(), self.free.copy(), np.flatnonzero(self.free)[unknowns]
         numbers.view(float)[parts], free[parts] = 0, False
         gone = self.places[numbers[self.places[:, STRENGTH]] == 0].ravel()
-        return Modes(self.ports, np.delete(numbers, gone), np.delete(free.reshape(-1, 2), gone, axis=0).ravel())
+        return replace(self, numbers=np.delete(numbers, gone), free=np.delete(free.reshape(-1, 2), gone, 0).ravel())
 
-    def functions(self, s: Complexes) -> Complexes:
-        """Return (2 F, 2 modes + 1): each mode's fraction, then its derivative by the pole, and then 1.
+    def jacobian(self, s: Complexes, transfer: Complexes, weight: Reals) -> Reals:
+        """Return J (unknowns, 2 F entries) of the weighted `pack` entries of S, as real and imaginary parts in turn."""
+        i, j = np.triu_indices(self.ports)
+        weight = (weight * np.where(i == j, 1, np.sqrt(2))).T
+        rows, transfer = np.empty((self.free.sum(), len(i), len(s)), complex), transfer.transpose(1, 2, 0).copy()
+        # Each of these has the modes and their mirror images along its first axis, and the frequency along its last.
+        v, c, p = (np.array([own, own.conj()]) for own in (self.shapes, self.strengths, self.poles))
+        waves, fractions = np.tensordot(v, transfer, 1), np.reciprocal(s - p[..., None, None])
+        terms = c[..., None, None] * fractions
 
-        The rows are the real and then the imaginary parts over s. A complex coefficient a gives  Re(column a*).
-        """
-        upper, lower = (np.reciprocal(s[:, None] - poles) for poles in (self.poles, self.poles.conj()))
-        half = np.full((len(s), 1), 0.5)
-        upper, lower = np.hstack([upper, upper * upper, half]), np.hstack([lower, lower * lower, half])
-        total, difference = upper + lower, upper - lower
-        return np.vstack([total.real - 1j * difference.imag, total.imag + 1j * difference.real])
-
-    def chain(self, by_coefficient: Complexes) -> Reals:
-        """Return a gradient by the unknowns, from one by the coefficients (2 modes + 1, entries) of `functions`."""
-        c, v, count = self.strengths, self.shapes, len(self)
-        along = (unpack(by_coefficient[:-1].conj()).reshape(2, count, self.ports, self.ports) @ v[:, :, None])[..., 0]
-        by_strength, by_pole = (along * v).sum(axis=2)
-        rows = np.column_stack([c * by_pole, by_strength, 2 * c[:, None] * along[0]])
-        return (np.append(rows.conj(), by_coefficient[-1]) * self.units).view(float)[self.free]
-
-    def links(self) -> Iterator[Link]:
-        """Yield, for each `pack` entry of S, how the numbers move the coefficients of `functions`."""
-        count, c, v = len(self), self.strengths, self.shapes
-        touches = (v != 0) | (self.unknowns[self.places[:, SHAPE:], 0] >= 0)
-        for entry, (i, j) in enumerate(zip(*np.triu_indices(self.ports), strict=True)):
-            k = np.flatnonzero(touches[:, i] & touches[:, j])
-            product, ends = v[k, i] * v[k, j], [(i, 2 * v[k, i])] if i == j else [(i, v[k, j]), (j, v[k, i])]
-            columns = np.array([POLE, STRENGTH, *(SHAPE + port for port, _ in ends)])
-            factor = np.concatenate([c[k] * product, product, *(c[k] * other for _, other in ends)])
-            place = np.append(self.places[k][:, columns].T, self.places.size + entry)
-            own = np.arange(len(k))
-            yield Link(
-                np.concatenate([k, count + k, [2 * count]]),
-                np.concatenate([len(k) + own, *[own] * (len(columns) - 1), [2 * len(k)]]),
-                place,
-                np.append(factor * (1 if i == j else np.sqrt(2)), 1) * self.units[place],
+        def split(column: int, own: Complexes) -> tuple[Indices, Complexes]:
+            """Return the unknowns in a column of the table, and what `own` changes by with each."""
+            unknowns, units = self.unknowns[self.places[:, column]].T, self.units[self.places[:, column], None, None]
+            real, imaginary = unknowns >= 0
+            parts = (
+                (own[0, real] + own[1, real]) * units[real],
+                (own[0, imaginary] - own[1, imaginary]) * (1j * units[imaginary]),
             )
+            return unknowns[unknowns >= 0], np.concatenate(parts)
 
-    def planes(self, gains: Gains) -> Reals:
-        """Return the gradients (K, unknowns) of K singular values of S."""
-        c, v, (s, left, right, _) = self.strengths, self.shapes, gains
-        rows = np.zeros((len(s), *self.table.shape), complex)
-        for point, a, b in ((s, left, right), (s.conj(), left.conj(), right.conj())):
-            fraction, av, bv = 1 / (point[:, None] - self.poles), a @ v.T, b @ v.T
-            rows[:, :, STRENGTH] += (term := av * bv * fraction)
-            rows[:, :, POLE] += c * term * fraction
-            fraction *= c
-            rows[:, :, SHAPE:] += (fraction * bv)[:, :, None] * a[:, None] + (fraction * av)[:, :, None] * b[:, None]
-        whole = np.hstack([rows.reshape(len(s), self.table.size), pack(left[:, :, None] * right[:, None, :])])
+        squares = waves[:, :, i] * waves[:, :, j] * fractions
+        for column, own in ((STRENGTH, squares), (POLE, squares * terms)):
+            unknowns, changes = split(column, own)
+            rows[unknowns] = changes * weight
+        waves *= terms
+        for port, own in enumerate(transfer):
+            unknowns, changes = split(SHAPE + port, waves)
+            rows[unknowns] = changes[:, i] * (own[j] * weight) + changes[:, j] * (own[i] * weight)
+        unknowns = self.unknowns[self.places.size :, 0]
+        a, b, units = (own[unknowns >= 0] for own in (i, j, self.units[self.places.size :] / np.where(i == j, 2, 2**0.5)))
+        crossed = transfer[a][:, i] * transfer[b][:, j] + transfer[a][:, j] * transfer[b][:, i]
+        rows[unknowns[unknowns >= 0]] = crossed * weight * units[:, None, None]
+        return rows.reshape(len(rows), -1).view(float)
+
+    def gradients(self, s: Complexes, slopes: Complexes, *, is_summed: bool = False) -> Reals:
+        """Return the gradients (K, unknowns) of K sums of  Re(slope dF),  each at its own s, or one row for them all."""
+        c, v, entries = self.strengths, self.shapes, pack(slopes)
+        fractions = np.reciprocal(np.array([s, s.conj()]).T[:, None] - self.poles[:, None])
+        powers, both = np.array([fractions, fractions * fractions]), np.stack([entries, entries.conj()], axis=1)
+        sums = np.tensordot(powers, both, ([1, 3], [0, 1]))[:, None] if is_summed else powers @ both
+        along = np.vecdot(v.conj()[:, None], unpack(sums))
+        by_strength, by_pole = np.vecdot(v.conj(), along)[..., None]
+        rows = np.concatenate([c[:, None] * by_pole, by_strength, 2 * c[:, None] * along[0]], axis=2)
+        whole = np.hstack([rows.reshape(len(rows), -1), entries.sum(axis=0)[None] if is_summed else entries])
         return (whole.conj() * self.units).view(float)[:, self.free]
-
-
-class Link(NamedTuple):
-    """A unit step in the number at `place[k]` adds `factor[k]` to the coefficient of function `used[column[k]]`."""
-
-    used: Indices
-    column: Indices
-    place: Indices
-    factor: Complexes

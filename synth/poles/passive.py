@@ -80,14 +80,14 @@ def cut_gain(
     planes, bounds, found = np.zeros((0, size)), np.zeros(0), []
     for _ in range(_ROUNDS):
         model, lower = family.at(y, 1)
-        peaks, gain = _find_peaks(model, omega, 1 - margin / 2)
+        peaks, gain = find_peaks(model, omega, 1 - margin / 2)
         found.append(family.at(y, min(1, (1 - margin / 4) / gain)))
         least = min(cost for _, cost in found)
         if lower > give_up_above or least <= near_enough * lower or not len(peaks) or should_stop():
             break
         new = family.planes(gains := Gains.above(1 - margin, model, peaks, _MOST_NEW_PLANES))
         planes, bounds = np.vstack([planes, new]), np.append(bounds, 1 - margin - gains.values + new @ y)
-        y, multipliers = _least_change(planes, bounds)
+        y, multipliers = least_change(planes, bounds)
         kept = (multipliers > 0) | (np.arange(len(planes)) >= len(planes) - 60)
         planes, bounds = planes[kept], bounds[kept]
     return min(found, key=lambda own: own[1])
@@ -123,7 +123,7 @@ def gain_grid(poles: Complexes, samples: Samples) -> Reals:
     return np.concatenate([[0], omega[np.unique(travelled // _STEP, return_index=True)[1]], [_INFINITY * high]])
 
 
-def _find_peaks(model: Response, omega: Reals, level: float) -> tuple[Reals, float]:
+def find_peaks(model: Response, omega: Reals, level: float) -> tuple[Reals, float]:
     """Where the gain exceeds `level` most, and the highest gain of all."""
     gain = largest_gain(model(1j * omega))
     before, after = np.append(0, gain[:-1]), np.append(gain[1:], 0)
@@ -143,7 +143,7 @@ def _find_peaks(model: Response, omega: Reals, level: float) -> tuple[Reals, flo
     return np.concatenate([omega[wide], found[heights > level]]), float(max(gain.max(), heights.max(initial=1e-9)))
 
 
-def _least_change(planes: Reals, room: Reals) -> tuple[Reals, Reals]:
+def least_change(planes: Reals, room: Reals) -> tuple[Reals, Reals]:
     """The shortest d with  planes @ d <= room,  and the multiplier of each plane."""
     from scipy.optimize import nnls
 

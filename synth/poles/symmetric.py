@@ -34,6 +34,16 @@ def largest_gain(s: Complexes) -> Reals:
     return np.sqrt((left + right) / 2 + np.hypot((left - right) / 2, abs(np.vecdot(s[:, 0], s[:, 1]))))
 
 
+def invert(matrices: Complexes) -> Complexes:
+    """The inverse of each matrix (F, N, N). LAPACK spends longer on calling for a small one than on solving it."""
+    if matrices.shape[1] > 2:
+        return np.linalg.inv(matrices)
+    if matrices.shape[1] == 1:
+        return 1 / matrices
+    determinants = matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] ** 2
+    return matrices[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]]) / determinants[:, None, None]
+
+
 def clip_gain(s: Complexes) -> Complexes:
     """The nearest symmetric matrices that have no gain."""
     s = (s + s.swapaxes(1, 2)) / 2

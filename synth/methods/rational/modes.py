@@ -1,52 +1,76 @@
-"""S as a star of resistors for each mode, which takes about 2N elements a mode where a pi takes 2N(N+1).
+"""Modes as stars of resistors, which take at most 2N + 2 elements for a pair of poles where a pi takes 2N(N+1).
 
-Behind a resistor of -50 ohm, the admittance (1 - S) / 100 ohm has the impedance 50 (1 + S) / (1 - S). So each port has
-such a resistor to an inner node, and the modes of S are built there as they are, with all their zeros.
+A mode is a node with a capacitor, or two for a pair of poles, and is tied to the ports by the real and the imaginary
+part of its shape. Eliminating its nodes adds it to the admittance of the ports. There are no inductors.
 
-A mode is a node with a capacitor, or two for a pair of poles, and is tied to the inner nodes by the real and the
-imaginary part of its shape. With those ties t and the matrix G + s C of its nodes, eliminating them adds
--t' inverse(G + s C) t  to the admittance. Nothing is left to cancel at infinity, and there are no inductors.
+That builds modes of Y. For those of S, each port has a resistor of -50 ohm to an inner node, and the admittance
+(1 - S) / 100 ohm is built there. Behind that resistor, it has the impedance 50 (1 + S) / (1 - S).
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from synth.arrays import Complexes, Reals
-from synth.circuit.graph import Circuit, Kind
+from synth.circuit.graph import GROUND, Circuit, Kind
 from synth.circuit.nodal import nodal_elements
 from synth.circuit.wiring import port_nodes
-from synth.optimise.trail import Origin, Stage
+from synth.optimise.trail import Evaluation, Origin, Stage, evaluate_rule
 from synth.poles.modal import Modes
 from synth.sweep import Z0
 
-_PARTS = np.array([1, -1j])  # Re(_PARTS z) are the real and the imaginary part of z
 _MOST_CANCELLATION = 300  # that is accepted to save an element
 
 
 def as_modes(modes: Modes) -> Stage:
     ports, identity = modes.ports, np.eye(modes.ports)
-    g, c = np.zeros((2, 2 * ports + modes.order, 2 * ports + modes.order))
-    inner, end = slice(ports, 2 * ports), 2 * ports
-    g[:end, :end] = np.kron([[-1, 1], [1, -1]], identity)
-    g[inner, inner] += (identity - modes.constant) / 2
-    for pole, strength, shape in zip(modes.poles.tolist(), modes.strengths.tolist(), modes.shapes, strict=True):
+    end = ports if modes.is_admittance else 2 * ports
+    tied, (g, c) = slice(end - ports, end), np.zeros((2, end + modes.order, end + modes.order))
+    nodes = (*port_nodes(ports), *(f"n{k + 1}" for k in range(end - ports)), *(f"m{k + 1}" for k in range(modes.order)))
+    if not modes.is_admittance:
+        g[:end, :end] = np.kron([[-1, 1], [1, -1]], identity) / Z0
+        g[tied, tied] += identity / (2 * Z0)
+    y, uses = modes.scale((1 if modes.is_admittance else -0.5) / Z0), []
+    g[tied, tied] += y.constant
+    for pole, strength, shape in zip(y.poles.tolist(), y.strengths.tolist(), y.shapes, strict=True):
         own = slice(end, end := end + (2 if pole.imag else 1))
-        g[own, own], c[own, own], g[own, inner] = _realise_mode(pole, strength, shape)
-        g[inner, own] = g[own, inner].T
-    nodes = (*port_nodes(ports), *(f"n{k + 1}" for k in range(ports)), *(f"m{k + 1}" for k in range(modes.order)))
-    circuit = Circuit(nodes[:ports], tuple(nodal_elements(nodes, {Kind.R: g / Z0, Kind.C: c / Z0})))
-    return Stage(Origin.ITERATION, "realised each mode of S as a star", circuit)
+        use, g[own, own], c[own, own], g[own, tied] = _realise_mode(pole, strength, shape)
+        g[tied, own] = g[own, tied].T
+        uses.append((use, nodes[own]))
+    circuit = Circuit(nodes[:ports], tuple(nodal_elements(nodes, {Kind.R: g, Kind.C: c})))
+    names = {(element.kind, *element.nodes): element.name for element in circuit.elements}
+    evaluations = tuple(replace(use, elements=_name_outputs(own, names)) for use, own in uses)
+    description = f"realised each mode of {'Y' if modes.is_admittance else 'S'} as a star"
+    return Stage(Origin.ITERATION, description, circuit, evaluations=evaluations)
 
 
-def _realise_mode(pole: complex, strength: complex, shape: Complexes) -> tuple[Reals, Reals, Reals]:
-    """Return G, C and the ties. The nodes' voltages may be mixed and scaled, which saves up to three elements."""
-    parts = _PARTS[: 2 if pole.imag else 1]
-    storage, ties = np.outer(parts, parts) / strength, np.outer(parts, shape).real
-    g, c = (-pole * storage).real, storage.real
-    if pole.imag and abs(c[0, 1]) < _MOST_CANCELLATION * abs(c[1, 1]):  # leave no capacitor between the two
-        mix = np.array([[1, -c[0, 1] / c[1, 1]], [0, 1]])
-        g, c, ties = mix @ g @ mix.T, np.diag((mix @ c @ mix.T).diagonal()), mix @ ties
+def _realise_mode(pole: complex, strength: complex, shape: Complexes) -> tuple[Evaluation, Reals, Reals, Reals]:
+    """Return the use of the rule, G, C and the ties. Its free numbers are chosen to save up to three elements."""
+    # This mix of a pair's nodes leaves no capacitor between them.
+    mix = -strength.imag / strength.real if abs(strength.imag) < _MOST_CANCELLATION * abs(strength.real) else 0
+    ties = np.array([shape.real + mix * shape.imag, shape.imag][: 2 if pole.imag else 1])
+    with np.errstate(all="ignore"):
+        _, g, _ = _evaluate_mode(pole, strength, mix, np.ones(len(ties)))
     # At these scales each row of the conductances adds up to zero, which leaves no resistor to the reference.
-    inverse = np.linalg.inv(g)
-    scale, usual = -np.linalg.solve(g, ties.sum(axis=1)), abs(inverse) @ np.linalg.norm(ties, axis=1)
+    scale, usual = -np.linalg.solve(g, ties.sum(axis=1)), abs(np.linalg.inv(g)) @ np.linalg.norm(ties, axis=1)
     scale = np.where(_MOST_CANCELLATION * abs(scale) > usual, scale, usual)
-    return g * np.outer(scale, scale), c * np.outer(scale, scale), ties * scale[:, None]
+    return *_evaluate_mode(pole, strength, mix, scale), ties * scale[:, None]
+
+
+def _evaluate_mode(pole: complex, strength: complex, mix: float, scale: Reals) -> tuple[Evaluation, Reals, Reals]:
+    """Return the use of a mode's rule, and the matrices G and C of its nodes."""
+    if not pole.imag:
+        use = evaluate_rule("real mode", pole.real, 2 * strength.real, *scale)  # it is its own mirror image
+        return use, np.array([[use.outputs["G"]]]), np.array([[use.outputs["C"]]])
+    use = evaluate_rule("pair of modes", pole.real, pole.imag, strength.real, strength.imag, mix, *scale)
+    ca, cb, cab, ga, gb, rab = use.outputs.values()
+    cab = 0 if mix else cab  # it is only rounding
+    return use, np.array([[ga, -1 / rab], [-1 / rab, gb]]), np.array([[ca + cab, -cab], [-cab, cb + cab]])
+
+
+def _name_outputs(nodes: tuple[str, ...], names: dict[tuple[str, ...], str]) -> dict[str, str]:
+    """Return the element that each output of a mode's rule is, given the elements' names by kind and ends."""
+    a, b = nodes[0], nodes[-1]
+    places = {"Ca": (Kind.C, a, GROUND), "Cb": (Kind.C, b, GROUND), "Cab": (Kind.C, a, b), "Rab": (Kind.R, a, b)}
+    places = {"C": places["Ca"]} if a == b else places
+    return {output: names[place] for output, place in places.items() if place in names}
