@@ -202,7 +202,7 @@ def _figure_limits(component: Component | None, usual: Sequence[Curve], asked: d
     def above_noise(key: str, tol: float) -> float | None:
         if not (curve := by_key.get(key)):
             return None
-        widening = upper_decile((curve.width / abs(curve.data))[curve.judged]) - tol
+        widening = upper_decile(curve.width[curve.judged] / abs(curve.data[curve.judged])) - tol
         return max(tol, float(f"{widening:.2g}"))
 
     limits = (

@@ -14,7 +14,7 @@ from enum import Enum, auto
 import numpy as np
 
 from synth.methods.search.exchange import exchange_elements
-from synth.methods.search.grow import grow_net, shapes_for
+from synth.methods.search.grow import grow_net
 from synth.methods.search.net import Net
 from synth.methods.search.refine import Fitted, refine_nets
 from synth.methods.search.score import Score
@@ -50,10 +50,10 @@ class Explorer:
         self.seen: set[tuple[float, ...]] = set()
         self.rng = np.random.default_rng(0)
         self.circuits = self.moves = 0
-        self.score, self.shapes = score, shapes_for(score)
+        self.score = score
 
     def rescore(self, score: Score) -> None:
-        self.score, self.shapes = score, shapes_for(score)
+        self.score = score
         found, self.archive = self.archive, {}
         self.take_in(found)
         self.archive = self.archive or found  # the new weights may leave no net that can be solved
@@ -97,11 +97,11 @@ class Explorer:
     def offer(self, results: Iterable[Fitted]) -> None:
         for result in results:
             size = result.net.size
-            record, entries = self.cost(size), self.archive.setdefault(size, [])
-            alike = [entry for entry in entries if abs(entry.cost - result.cost) <= _DISTINCT * entry.cost + 1e-12]
-            if not alike:
-                entries[:] = sorted([*entries, result], key=lambda entry: entry.cost)[:_KEPT]
-                if result.cost < record:
+            entries = self.archive.get(size, [])
+            if not any(abs(entry.cost - result.cost) <= _DISTINCT * entry.cost + 1e-12 for entry in entries):
+                is_record = (not entries or result.cost < entries[0].cost) and result.cost < self.cost(size)
+                self.archive[size] = sorted([*entries, result], key=lambda entry: entry.cost)[:_KEPT]
+                if is_record:
                     self.on_record(result)
 
     def grow(self, parent: Fitted, count: int) -> Fitted | None:
@@ -110,13 +110,13 @@ class Explorer:
         self.moves += 1
         self._report()
         self.work += 4 * _CALL + 3e3 * self.score.target.size * (parent.net.size + 5)
-        nets = grow_net(parent, self.score, self.shapes, count)
+        nets = grow_net(parent, self.score, count)
         children = self.fit(nets, [count, count, count // 2, count // 3, count // 3], price=0.1)
+        oddity = parent.net.oddity if self.score.problem.prefers_structure else None
 
         def rate(child: Fitted) -> float:
             added: float = child.net.size - parent.net.size
-            if self.score.problem.prefers_structure:
-                added += max(child.net.oddity - parent.net.oddity, 0)
+            added += 0 if oddity is None else max(child.net.oddity - oddity, 0)
             return math.log((parent.cost + 1e-12) / (child.cost + 1e-12)) / max(added, 0.5)
 
         return self._winner(children, rate)
