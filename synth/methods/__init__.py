@@ -12,6 +12,7 @@ METHODS = {
     "branch": "synth.methods.branch.method:synthesise",
     "rational": "synth.methods.rational.method:fit_rational",
     "cauer": "synth.methods.cauer.method:fit_cauer",
+    "bus": "synth.methods.bus:fit_bus",
     "modified-t": "synth.methods.modified_t.method:fit_modified_t",
     "modified-t-direct": "synth.methods.modified_t.method:fit_direct",
     "modified-t-rational": "synth.methods.modified_t.method:fit_by_poles",

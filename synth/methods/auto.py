@@ -8,6 +8,7 @@ from itertools import chain
 from synth.goal.causality import non_causal_band
 from synth.goal.parts import WOUND
 from synth.methods.branch.method import synthesise
+from synth.methods.bus import find_conductors, fit_bus
 from synth.methods.cauer.method import fit_cauer
 from synth.methods.modified_t.method import fit_modified_t
 from synth.methods.rational.method import fit_rational
@@ -24,6 +25,7 @@ _SEARCH_POLES = 30  # a pole takes about two elements, and the work of a search 
 _FAMILY_POLES = 40  # the longest ladder has 30
 _CAUER_MODES = 20
 _BRANCH_PORTS = 3
+_BUS_PORTS = 6  # with fewer, the search can do the same and more
 _PLAIN_WORTH = 1.5  # a positive, symmetric model is preferred to one that is smaller by up to this factor
 
 
@@ -45,19 +47,23 @@ def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model
         if any(model.met for model in found):
             return
     may_be_rational = not problem.user_limits  # its values cannot be bounded
+    if may_be_rational and problem.data.ports >= _BUS_PORTS and find_conductors(problem.data) is not None:
+        yield from remember(fit_bus(problem))
+        if any(model.met and model.circuit.size <= (budget or math.inf) for model in found):
+            return
     few_poles = int(_SEARCH_POLES * math.cbrt(problem.effort))
     if is_large := may_be_rational and problem.arc > _LARGE_ARC:  # the poles tell whether a small circuit can succeed
-        yield from remember(fit_rational(problem, prunes_above=few_poles))
+        yield from remember(fit_rational(problem, prunes_above=few_poles, budget=budget))
     poles = max((model.trail[0].counts.get("poles", 0) for model in found), default=0)
     for models in _list_compact_fits(problem, budget, poles / math.cbrt(problem.effort), found):
         yield from remember(models)
     if any(model.met for model in found if model.method != "rational") or _is_out_of_reach(problem, found):
         return
     if may_be_rational and (not is_large or poles <= few_poles):
-        yield from remember(fit_rational(problem))
+        yield from remember(fit_rational(problem, budget=budget))
     # A Cauer term is seldom smaller than a mode, and terms are found one at a time, which takes too long for many.
     modes = min((_count_modes(model) for model in found if model.method == "rational"), default=0)
-    if modes > _CAUER_MODES * problem.effort and not _needs_smaller(budget, found):
+    if modes > _CAUER_MODES * problem.effort:
         return
     for method in (fit_cauer, fit_modified_t) if _is_band_pass(problem) else (fit_cauer,):
         rivals = [model.circuit.size * (_PLAIN_WORTH if model.circuit.negative else 1) for model in found if model.met]
@@ -70,7 +76,7 @@ def _list_compact_fits(
     """Yield the fits for a small circuit that are worth their work, given the models that are `found` meanwhile."""
     prefers_structure, part = problem.prefers_structure, problem.goal.part
     families = Contest(replace(problem, family=None) if problem.family else problem, tried=problem.family)
-    if (prefers_structure or problem.goal.curves) and (poles <= _FAMILY_POLES or _needs_smaller(budget, found)):
+    if (prefers_structure or problem.goal.curves) and poles <= _FAMILY_POLES:
         yield families.race()
     # A family that comes near is taken further first, as its success leaves the search little to do. So are windings.
     is_near = any(model.structure and model.worst < SETTINGS.near_structure for model in found)
@@ -90,11 +96,6 @@ def _list_compact_fits(
     is_worth_a_try = sizes or (found and min(found, key=lambda model: model.worst).structure)
     if prefers_structure and not goes_first and is_worth_a_try:
         yield families.extend(STRUCTURE_WORTH * min(sizes, default=math.inf))
-
-
-def _needs_smaller(budget: int | None, found: Sequence[Model]) -> bool:
-    """Tell whether a budget has yet to be met, so that even a rough model within it may be the answer."""
-    return budget is not None and not any(model.met and model.circuit.size <= budget for model in found)
 
 
 def _is_out_of_reach(problem: Problem, found: Sequence[Model]) -> bool:

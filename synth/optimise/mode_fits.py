@@ -30,8 +30,8 @@ import os
 E=lambda k,d: float(os.environ.get(k,d))
 
 DAMPING = 0.01  # at first
-_GAIN_WEIGHT = (5, E('HW',1e6))  # times that of the samples: to keep the gain small, and to take the last of it out
-_DAMPING_FOR_PASSIVITY = 1.0
+_GAIN_WEIGHT = (E('GW',10), E('HW',1e6))  # times that of the samples: to keep the gain small, and to take the last of it out
+_DAMPING_FOR_PASSIVITY = E('DP',1)
 _HIGHEST_COST = 3.0  # that still raises the damping
 _TRIES = 4  # with one J, each with more damping and shorter steps
 _STEPS = int(E('ST',5))  # with one factor

@@ -32,8 +32,8 @@ V=E('V',0)
 _WORK = E('WK',8e6)  # see `Work`. It is times the size to the power 1.5, as a small fit is also quickly found.
 _MOST_WORK = E('MW',6e11)
 _TRUNCATIONS = (1.6, 1.1, 0)  # times the cost, which a truncation may reach before it is refitted
-_FIRST_PRICE = 0.5  # of the cost
-_PATIENCE = 3  # cuts that may fail
+_FIRST_PRICE = E('FP',.35)  # of the cost
+_PATIENCE = E('PA',4)  # cuts that may fail
 _LEAST_SAVING = 0.01  # of the size, for a cut to be worth a fit
 _JACOBIANS = 8  # for one cut
 _STALL = 0.15  # of the cost
@@ -183,11 +183,11 @@ class _Pruner:
     def _start(self, modes: Modes) -> ModeFit:
         """Far from the data the corridors are no guide, so they are not held yet."""
         samples = self._take_samples()
-        bounds = self.bounds if self.fitter.keeps_gain else replace(self.bounds, omega=find_grid(modes, samples)[::3])
+        bounds = self.bounds if self.fitter.keeps_gain else replace(self.bounds, omega=find_grid(modes, samples)[::int(E('GS',3))])
         return ModeFit(modes, samples, bounds, self.work).at(modes)
 
     def _take_samples(self) -> Samples:
-        return self.fitter.samples_for(int(self.fitter.highest*E('PT',1)), self.problem.data.ports**2)
+        return self.fitter.samples_for(int(self.fitter.highest*E('PT',.5)), self.problem.data.ports**2)
 
     def _hold_curves(self, fit: ModeFit) -> ModeFit:
         return replace(fit, bounds=replace(fit.bounds, firmness=_FIRMNESS * self.fitter.weighted.emphasis))

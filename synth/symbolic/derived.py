@@ -151,22 +151,28 @@ def _real_mode() -> Formulas:
     return {"C": admittance.nth(1), "G": admittance.nth(0)}
 
 
+def _plain_mode() -> Formulas:
+    """The same node with an inductor as well adds  a s v v' / (s^2 + c s + h)."""
+    admittance = _solve_node_block(Matrix([[TERMS["series resonator"].value]]), Matrix([[Symbol("k")]]))[0]
+    times_s = sympy.Poly(sympy.cancel(s * admittance), s)
+    return {"C": times_s.nth(2), "G": times_s.nth(1), "L": 1 / times_s.nth(0)}
+
+
 def _pair_of_modes() -> Formulas:
     """Two nodes with the ties  ka (Re v + m Im v)  and  kb Im v  add  r v v' / (s - p)  and its conjugate to Y."""
     p_re, p_im, r_re, r_im, m, ka, kb = symbols("p_re p_im r_re r_im m ka kb")
     halves = [Matrix([[1, j], [j, -1]]) * (r_re + j * r_im) / (s - p_re - j * p_im) for j in (sympy.I, -sympy.I)]
     block = _solve_node_block((halves[0] + halves[1]).applyfunc(sympy.cancel), Matrix([[ka, ka * m], [0, kb]]))
     g, c = block.subs(s, 0), block.diff(s)
+    if c.has(s):
+        raise DerivationError("the nodes of a pair of modes need more than conductances and capacitors")
     values = {"Ca": c[0, 0] + c[0, 1], "Cb": c[1, 1] + c[0, 1], "Cab": -c[0, 1], "Ga": g[0, 0], "Gb": g[1, 1]}
     return {name: sympy.factor(value) for name, value in {**values, "Rab": -1 / g[0, 1]}.items()}
 
 
 def _solve_node_block(term: Matrix, ties: Matrix) -> Matrix:
     """Return the nodal matrix of inner nodes with these ties to the ports, whose elimination adds the term to Y."""
-    block = (-ties * term.adjugate() * ties.T / term.det()).applyfunc(sympy.cancel)
-    if not block.diff(s, 2).applyfunc(sympy.cancel).is_zero_matrix:
-        raise DerivationError("the nodes of a mode need more than conductances and capacitors")
-    return block
+    return (-ties * term.adjugate() * ties.T / term.det()).applyfunc(sympy.cancel)
 
 
 def _cauer_section() -> Formulas:
@@ -350,6 +356,7 @@ _RULES: dict[str, _Recipe] = {
     **{name: (term.inputs, partial(realise_branch, term.branch, term.impedance)) for name, term in TERMS.items()},
     "pole pair": ("p_re p_im r_re r_im", _pole_pair),
     "real mode": ("p r k", _real_mode),
+    "plain mode": ("a c h k", _plain_mode),
     "pair of modes": ("p_re p_im r_re r_im m ka kb", _pair_of_modes),
     "cauer section": ("k11 k12 k22 a", _cauer_section),
     "modified-t arms": ("Rs Ls gamma d e Lm", _modified_t_arms),

@@ -1,13 +1,16 @@
 """Modes as stars of resistors, which take at most 2N + 2 elements for a pair of poles where a pi takes 2N(N+1).
 
 A mode is a node with a capacitor, or two for a pair of poles, and is tied to the ports by the real and the imaginary
-part of its shape. Eliminating its nodes adds it to the admittance of the ports. There are no inductors.
+part of its shape. Eliminating its nodes adds it to the admittance of the ports. A plain resonator needs only one
+node, with an inductor as well.
 
 That builds modes of Y. For those of S, each port has a resistor of -50 ohm to an inner node, and the admittance
 (1 - S) / 100 ohm is built there. Behind that resistor, it has the impedance 50 (1 + S) / (1 - S).
 """
 
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,59 +21,83 @@ from synth.circuit.wiring import port_nodes
 from synth.optimise.trail import Evaluation, Origin, Stage, evaluate_rule
 from synth.poles.modal import Modes
 from synth.sweep import Z0
+from synth.symbolic.rules import rule
 
 _MOST_CANCELLATION = 300  # that is accepted to save an element
 
 
+class _Star(NamedTuple):
+    """The use of a mode's rule, the nodal matrices of its nodes, and their entries with the ports."""
+
+    use: Evaluation
+    matrices: dict[Kind, Reals]
+    ties: Reals
+
+
 def as_modes(modes: Modes) -> Stage:
     ports, identity = modes.ports, np.eye(modes.ports)
-    end = ports if modes.is_admittance else 2 * ports
-    tied, (g, c) = slice(end - ports, end), np.zeros((2, end + modes.order, end + modes.order))
-    nodes = (*port_nodes(ports), *(f"n{k + 1}" for k in range(end - ports)), *(f"m{k + 1}" for k in range(modes.order)))
+    y = modes.scale((1 if modes.is_admittance else -0.5) / Z0)
+    stars = list(map(_realise_mode, y.poles.tolist(), y.strengths.tolist(), y.shapes, y.is_plain))
+    end, inner = ports if modes.is_admittance else 2 * ports, sum(len(star.ties) for star in stars)
+    nodes = (*port_nodes(ports), *(f"n{k + 1}" for k in range(end - ports)), *(f"m{k + 1}" for k in range(inner)))
+    matrices = {kind: np.zeros((len(nodes), len(nodes))) for kind in (Kind.R, Kind.C, Kind.L)}
+    g, tied, places = matrices[Kind.R], slice(end - ports, end), []
     if not modes.is_admittance:
-        g[:end, :end] = np.kron([[-1, 1], [1, -1]], identity) / Z0
-        g[tied, tied] += identity / (2 * Z0)
-    y, uses = modes.scale((1 if modes.is_admittance else -0.5) / Z0), []
+        g[:end, :end] = np.kron([[-1, 1], [1, -0.5]], identity) / Z0
     g[tied, tied] += y.constant
-    for pole, strength, shape in zip(y.poles.tolist(), y.strengths.tolist(), y.shapes, strict=True):
-        own = slice(end, end := end + (2 if pole.imag else 1))
-        use, g[own, own], c[own, own], g[own, tied] = _realise_mode(pole, strength, shape)
-        g[tied, own] = g[own, tied].T
-        uses.append((use, nodes[own]))
-    circuit = Circuit(nodes[:ports], tuple(nodal_elements(nodes, {Kind.R: g, Kind.C: c})))
+    for star in stars:
+        places.append(own := slice(end, end := end + len(star.ties)))
+        g[own, tied], g[tied, own] = star.ties, star.ties.T
+        for kind, block in star.matrices.items():
+            matrices[kind][own, own] = block
+    circuit = Circuit(nodes[:ports], tuple(nodal_elements(nodes, matrices)))
     names = {(element.kind, *element.nodes): element.name for element in circuit.elements}
-    evaluations = tuple(replace(use, elements=_name_outputs(own, names)) for use, own in uses)
+    uses = tuple(_name_outputs(star.use, nodes[own], names) for star, own in zip(stars, places, strict=True))
     description = f"realised each mode of {'Y' if modes.is_admittance else 'S'} as a star"
-    return Stage(Origin.ITERATION, description, circuit, evaluations=evaluations)
+    return Stage(Origin.ITERATION, description, circuit, evaluations=uses)
 
 
-def _realise_mode(pole: complex, strength: complex, shape: Complexes) -> tuple[Evaluation, Reals, Reals, Reals]:
-    """Return the use of the rule, G, C and the ties. Its free numbers are chosen to save up to three elements."""
-    # This mix of a pair's nodes leaves no capacitor between them.
-    mix = -strength.imag / strength.real if abs(strength.imag) < _MOST_CANCELLATION * abs(strength.real) else 0
-    ties = np.array([shape.real + mix * shape.imag, shape.imag][: 2 if pole.imag else 1])
-    with np.errstate(all="ignore"):
-        _, g, _ = _evaluate_mode(pole, strength, mix, np.ones(len(ties)))
-    # At these scales each row of the conductances adds up to zero, which leaves no resistor to the reference.
-    scale, usual = -np.linalg.solve(g, ties.sum(axis=1)), abs(np.linalg.inv(g)) @ np.linalg.norm(ties, axis=1)
-    scale = np.where(_MOST_CANCELLATION * abs(scale) > usual, scale, usual)
-    return *_evaluate_mode(pole, strength, mix, scale), ties * scale[:, None]
+def _realise_mode(pole: complex, strength: complex, shape: Complexes, is_plain: bool) -> _Star:
+    """The nodes' voltages may be mixed and scaled, which saves up to three elements."""
+    if is_plain or not pole.imag:
+        build = partial(_build_plain if is_plain else _build_real, pole, strength, shape.real)
+    else:  # this mix leaves no capacitor between the two nodes
+        is_mixed = abs(strength.imag) < _MOST_CANCELLATION * abs(strength.real)
+        build = partial(_build_pair, pole, strength, shape, -strength.imag / strength.real if is_mixed else 0)
+    with np.errstate(divide="ignore"):
+        _, matrices, ties = build()
+        # At these scales each row of the conductances adds up to zero, which leaves no resistor to the reference.
+        scale = -np.linalg.solve(matrices[Kind.R], ties.sum(axis=1))
+        inverse = abs(strength / pole) * np.eye(1) if is_plain else abs(np.linalg.inv(matrices[Kind.R]))
+        usual = inverse @ np.linalg.norm(ties, axis=1)
+        is_sound = (_MOST_CANCELLATION * abs(scale) > usual) & (abs(scale) < _MOST_CANCELLATION**2 * usual)
+        return build(*np.where(is_sound, scale, usual))
 
 
-def _evaluate_mode(pole: complex, strength: complex, mix: float, scale: Reals) -> tuple[Evaluation, Reals, Reals]:
-    """Return the use of a mode's rule, and the matrices G and C of its nodes."""
-    if not pole.imag:
-        use = evaluate_rule("real mode", pole.real, 2 * strength.real, *scale)  # it is its own mirror image
-        return use, np.array([[use.outputs["G"]]]), np.array([[use.outputs["C"]]])
-    use = evaluate_rule("pair of modes", pole.real, pole.imag, strength.real, strength.imag, mix, *scale)
+def _build_real(pole: complex, strength: complex, shape: Reals, k: float = 1) -> _Star:
+    use = evaluate_rule("real mode", pole.real, 2 * strength.real, k)  # it is its own mirror image
+    c, g = (np.array([[value]]) for value in use.outputs.values())
+    return _Star(use, {Kind.R: g, Kind.C: c}, k * shape[None])
+
+
+def _build_plain(pole: complex, strength: complex, shape: Reals, k: float = 1) -> _Star:
+    a, _, damping, square = rule("pole pair").function(pole.real, pole.imag, strength.real, strength.imag)
+    use = evaluate_rule("plain mode", a, damping, square, k)
+    c, g, henries = (np.array([[value]]) for value in use.outputs.values())
+    return _Star(use, {Kind.R: g, Kind.C: c, Kind.L: 1 / henries}, k * shape[None])
+
+
+def _build_pair(pole: complex, strength: complex, shape: Complexes, mix: float, ka: float = 1, kb: float = 1) -> _Star:
+    use = evaluate_rule("pair of modes", pole.real, pole.imag, strength.real, strength.imag, mix, ka, kb)
     ca, cb, cab, ga, gb, rab = use.outputs.values()
     cab = 0 if mix else cab  # it is only rounding
-    return use, np.array([[ga, -1 / rab], [-1 / rab, gb]]), np.array([[ca + cab, -cab], [-cab, cb + cab]])
+    g, c = np.array([[ga, -1 / rab], [-1 / rab, gb]]), np.array([[ca + cab, -cab], [-cab, cb + cab]])
+    return _Star(use, {Kind.R: g, Kind.C: c}, np.array([ka * (shape.real + mix * shape.imag), kb * shape.imag]))
 
 
-def _name_outputs(nodes: tuple[str, ...], names: dict[tuple[str, ...], str]) -> dict[str, str]:
-    """Return the element that each output of a mode's rule is, given the elements' names by kind and ends."""
+def _name_outputs(use: Evaluation, nodes: tuple[str, ...], names: dict[tuple[str, ...], str]) -> Evaluation:
+    """Return the use of a mode's rule with the elements that have its outputs. `names` are by kind and ends."""
     a, b = nodes[0], nodes[-1]
-    places = {"Ca": (Kind.C, a, GROUND), "Cb": (Kind.C, b, GROUND), "Cab": (Kind.C, a, b), "Rab": (Kind.R, a, b)}
-    places = {"C": places["Ca"]} if a == b else places
-    return {output: names[place] for output, place in places.items() if place in names}
+    ends = {"C": (a, GROUND), "L": (a, GROUND), "Ca": (a, GROUND), "Cb": (b, GROUND), "Cab": (a, b), "Rab": (a, b)}
+    places = {output: (output[0], *ends[output]) for output in use.outputs if output in ends}
+    return replace(use, elements={output: names[place] for output, place in places.items() if place in names})

@@ -1,0 +1,123 @@
+"""Short conductors that run side by side, as in a package or a connector: one section of R, L, K and C.
+
+Each conductor joins two ports by a resistor and an inductor. The inductors are coupled, and there are capacitors to the
+reference and between conductors. While the part is short against the wavelength, driving the two ends of the conductors
+against each other shows R and L, and driving them together shows C. Modes would take an element for each conductor in
+each entry of these matrices.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from synth.arrays import Complexes, Indices, Reals
+from synth.circuit.graph import GROUND, Circuit, Element, Kind
+from synth.circuit.wiring import port_nodes, remove_element
+from synth.errors import InputError
+from synth.goal.dc import Dc, pairs_of
+from synth.optimise.polish import is_affordable, polish
+from synth.optimise.problem import Model, Problem, verify_model
+from synth.optimise.trail import Origin, Stage
+from synth.stopping import should_stop
+from synth.sweep import Z0, Sweep
+from synth.symbolic.rules import rule
+
+_THROUGH = 0.75  # the least transmission along a conductor, over the whole band. Only one port can get so much.
+_POINTS = 8
+_NEAR = 3.0  # the worst ratio that is still worth polishing
+
+
+def find_conductors(data: Sweep) -> Indices | None:
+    """Return the two ports of each conductor (K, 2), or None if the part is not made of short conductors."""
+    first, second = np.nonzero(np.triu((data.s + data.s.mT).real.min(axis=0) > 2 * _THROUGH, 1))
+    ends = np.column_stack([first, second])
+    return ends if data.hertz[-1] and sorted(ends.ravel()) == list(range(data.ports)) else None
+
+
+def fit_bus(problem: Problem) -> Iterator[Model]:
+    """Yield the whole section and then, if it meets the goal, ever fewer of its elements that do too."""
+    if problem.user_limits:
+        raise InputError("the bus method cannot bound its values: leave out the limits, or use another method")
+    if (ends := find_conductors(problem.data)) is None:
+        raise InputError("the bus method needs ports that are joined in pairs, by conductors that are electrically short")
+    working = problem.objective(_POINTS)
+    start = Stage(Origin.ITERATION, "read R, L, K and C of the conductors by least squares", _read_section(problem, ends))
+
+    def verify(circuit: Circuit) -> Model | None:
+        trail = [start]
+        if circuit is not start.circuit:
+            trail.append(Stage(Origin.EDIT, "left out the elements that the goal does not need", circuit))
+        model = verify_model(replace(problem, max_elements=None), "bus", trail)
+        if not (model and problem.polish and 1 < model.worst < _NEAR and is_affordable(circuit, working)):
+            return model
+        return verify_model(replace(problem, max_elements=None), "bus", [*trail, polish(circuit, working, problem, steps=3).stage])
+
+    if not (model := verify(start.circuit)):
+        return
+    yield model
+    if not (model.met and problem.polish):
+        return
+    spare = _rank_elements(start.circuit, problem)
+    few, many = 0, len(spare) + 1  # of those, so few can go and so many cannot
+    while many - few > 1 and not should_stop():
+        count = (few + many) // 2
+        if (model := verify(_leave_out(start.circuit, spare[:count]))) and model.met:
+            few = count
+            yield model
+        else:
+            many = count
+
+
+def _read_section(problem: Problem, ends: Indices) -> Circuit:
+    data, ports, identity = problem.data, port_nodes(problem.data.ports), np.eye(len(ends))
+    near, far = np.eye(data.ports)[ends.T] / np.sqrt(2)
+    odd, even = ((near + sign * far) @ (data.s + data.s.mT) @ (near + sign * far).T / 2 for sign in (-1, 1))
+    z = 2 * Z0 * np.linalg.solve(identity - odd, identity + odd)
+    y = 2 / Z0 * np.linalg.solve(identity + even, identity - even)
+    inductance, capacitance = (_fit_slope(data.laplace.imag, own) for own in (z, y))
+    henries = np.maximum(inductance.diagonal(), problem.limits[Kind.L][0])
+    elements, at_dc = [], _read_resistances(problem.goal.dc)
+    for k, (a, b) in enumerate(ends.tolist(), start=1):
+        ohms = at_dc.get((a + 1, b + 1), float(z[0, k - 1, k - 1].real))
+        middle = f"n{k}" if ohms > 0 else ports[a]
+        elements += [Element(Kind.R, f"R{k}", (ports[a], middle), ohms)] if ohms > 0 else []
+        elements.append(Element(Kind.L, f"L{k}", (middle, ports[b]), float(henries[k - 1])))
+    shunts = [(ports[end], GROUND, total / 2) for own, total in zip(ends, capacitance.sum(axis=1), strict=True) for end in own]
+    for j, k in combinations(range(len(ends)), 2):
+        (factor,) = rule("coupling factor").function(inductance[j, k], henries[j], henries[k])
+        if 0 < abs(factor) < 1:
+            elements.append(Element(Kind.K, f"K{j + 1}_{k + 1}", (), float(factor), (f"L{j + 1}", f"L{k + 1}")))
+        beside = ends[k] if factor > 0 else ends[k, ::-1]  # conductors that run the same way couple positively
+        shunts += [(ports[a], ports[b], -capacitance[j, k] / 2) for a, b in zip(ends[j], beside, strict=True)]
+    shunts = [own for own in shunts if own[2] > 0]
+    elements += [Element(Kind.C, f"C{k}", (a, b), float(farads)) for k, (a, b, farads) in enumerate(shunts, start=1)]
+    return Circuit(ports, tuple(elements))
+
+
+def _read_resistances(dc: Dc | None) -> dict[tuple[int, int], float]:
+    """Return the resistance at DC between each two pins for which the data shows it."""
+    held = zip(pairs_of(dc.ports)[dc.is_held].tolist(), dc.ohms[dc.is_held].tolist(), strict=True) if dc else ()
+    return {(a, b): ohms for (a, b), ohms in held}
+
+
+def _fit_slope(omega: Reals, matrices: Complexes) -> Reals:
+    """Return the matrix M for which  omega M  is nearest to the imaginary parts."""
+    return np.tensordot(omega, matrices.imag, 1) / (omega @ omega)
+
+
+def _rank_elements(circuit: Circuit, problem: Problem) -> list[Element]:
+    """Return the elements that may go, with those first whose loss would cost least."""
+    effects = polish(circuit, problem.objective(_POINTS), problem, steps=1).curvature.diagonal()
+    prices = [effect * (float(own.value) ** 2 if own.kind == Kind.K else 1) for own, effect in zip(circuit.elements, effects, strict=True)]
+    kept = (Kind.L, Kind.R) if problem.goal.dc else (Kind.L,)
+    return [circuit.elements[k] for k in np.argsort(prices, kind="stable") if circuit.elements[k].kind not in kept]
+
+
+def _leave_out(circuit: Circuit, elements: list[Element]) -> Circuit:
+    gone = {own.name for own in elements}
+    circuit = Circuit(circuit.ports, tuple(own for own in circuit.elements if own.kind == Kind.R or own.name not in gone))
+    for resistor in (own for own in elements if own.kind == Kind.R):
+        circuit = remove_element(circuit, resistor, short=True)
+    return circuit
