@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from synth.arrays import Indices, Reals
-from synth.optimise.mode_fits import ModeFit
+from synth.optimise.mode_fits import CALL, ModeFit
 from synth.poles.balanced import Balanced
 from synth.poles.modal import SHAPE, STRENGTH, Modes
 from synth.stopping import should_stop
@@ -27,8 +27,8 @@ def truncate_modes(fit: ModeFit, allowed: float) -> Modes:
     return best
 
 
-def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float) -> tuple[Modes, float]:
-    """Return the modes without what is cheapest for each element, up to half of them, and the price of that.
+def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float, most: float) -> tuple[Modes, float]:
+    """Return the modes without what is cheapest for each element, up to `most` elements, and the price of that.
 
     Two parts may each be cheap only because the other can stand in for it. So those that seem cheap are priced again
     in turn, each with those before it gone, which is what a Cholesky factor of their covariance does. The rest
@@ -37,6 +37,7 @@ def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float) -> tuple[Modes, 
     from scipy.linalg import solve_triangular
     from scipy.linalg.lapack import dpotri
 
+    fit.work.left -= 2 * fit.modes.size**3 + 6 * CALL
     half = dpotri(tangent.factor(tangent.ridge(_DAMPING), fit.planes), lower=True, overwrite_c=True)[0]
     covariance = half + np.tril(half, -1).T
     parts, changes = _list_parts(fit.modes, cuts_constant=not len(fit.bounds.islands))
@@ -48,7 +49,7 @@ def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float) -> tuple[Modes, 
             change, np.linalg.solve(covariance[own[..., None], own[:, None]], change[..., None])[..., 0]
         )
     cheap = np.argsort(prices / sizes)
-    cheap = cheap[: 1 + np.searchsorted(np.cumsum(prices[cheap]), allowance)]
+    cheap = cheap[: 1 + min(np.cumsum(prices[cheap]).searchsorted(allowance), np.cumsum(sizes[cheap]).searchsorted(3 * most))]
     forced, change = (np.concatenate([each[k] for k in cheap]) for each in (parts, changes))
     first = np.sort(np.unique(forced, return_index=True)[1])  # a tie may be listed again with its mode
     forced, change, owner = forced[first], change[first], np.repeat(np.arange(len(cheap)), sizes[cheap])[first]
@@ -56,7 +57,7 @@ def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float) -> tuple[Modes, 
     joint = np.bincount(owner, solve_triangular(factor, change, lower=True) ** 2, len(cheap))
     savings, order = np.bincount(owner, minlength=len(cheap)), np.unique(owner)
     order = order[np.argsort(joint[order] / savings[order])]
-    is_taken = (np.cumsum(joint[order]) <= allowance) & (2 * np.cumsum(savings[order]) <= fit.modes.size)
+    is_taken = (np.cumsum(joint[order]) <= allowance) & (np.cumsum(savings[order]) <= most)
     order = order[: max(np.count_nonzero(is_taken), 1)]
     is_cut = np.isin(owner, order)
     step = covariance[:, forced[is_cut]] @ np.linalg.solve(block[np.ix_(is_cut, is_cut)], change[is_cut])

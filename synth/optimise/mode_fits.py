@@ -26,22 +26,20 @@ from synth.poles.symmetric import pack, unpack
 from synth.poles.vector import Samples, stabilise
 from synth.stopping import abandon_if_late, should_stop
 from synth.sweep import Sweep
-import os
-E=lambda k,d: float(os.environ.get(k,d))
 
 DAMPING = 0.01  # at first
-_GAIN_WEIGHT = (E('GW',10), E('HW',1e6))  # times that of the samples: to keep the gain small, and to take the last of it out
-_DAMPING_FOR_PASSIVITY = E('DP',1)
+_GAIN_WEIGHT = (10, 1e6)  # times that of the samples: to keep the gain small, and to take the last of it out
+_DAMPING_FOR_PASSIVITY = 0.5
 _HIGHEST_COST = 3.0  # that still raises the damping
 _TRIES = 4  # with one J, each with more damping and shorter steps
-_STEPS = int(E('ST',5))  # with one factor
+_STEPS = 5  # with one factor
 _STALL = 0.03  # of the cost
 _MOST_NEW_PLANES = 60
 _ROUNDS = 15  # of planes, to take out the last gain
-_OVERSHOOT = E('OV',0.3)  # of the gain that is taken out, so that the rounds end
+_OVERSHOOT = 0.3  # of the gain that is taken out, so that the rounds end
 _ROUNDING = 1e-12  # of each entry on the diagonal of J J'
 _CHUNK = 500_000  # complex numbers of J at a time
-_CALL = 2e7  # the work that the calls of one evaluation take, however small it is
+CALL = 4e7  # the work that the calls of one evaluation take, however small it is
 
 
 @dataclass(eq=False)
@@ -80,7 +78,7 @@ class ModeFit:
     @cached_property
     def error(self) -> Complexes:
         ports, points = self.modes.ports, len(self.samples.s) + len(self.bounds.omega)
-        self.work.left -= _CALL + 200 * points * ports**2 * (len(self.modes) + 12 * ports) + 200 * self.modes.size**2
+        self.work.left -= CALL + 200 * points * ports**2 * (len(self.modes) + 12 * ports) + 200 * self.modes.size**2
         return (pack(self._response) - self.samples.values) * self.samples.each_weight
 
     @cached_property
@@ -93,8 +91,8 @@ class ModeFit:
 
     @property
     def step_work(self) -> float:
-        """The work of J J' and its factor."""
-        return 2.0 * (self.samples.values.size + self.modes.size / 2) * self.modes.size * (self.modes.size + 300) + _CALL
+        """The work of J J'."""
+        return 2.0 * self.samples.values.size * self.modes.size * (self.modes.size + 300) + CALL
 
     @cached_property
     def curvature(self) -> Reals:
@@ -116,7 +114,7 @@ class ModeFit:
         s, _, slopes = self._breaches.worst(_MOST_NEW_PLANES)
         if not len(s):
             return np.zeros((0, self.modes.free.sum()))
-        self.work.left -= _CALL + 5 * len(s) * self.modes.size**2
+        self.work.left -= CALL + 5 * len(s) * self.modes.size**2
         transfer = self.modes.transfer(self.modes(s))
         planes, islands = self.modes.gradients(s, slopes := transfer @ slopes @ transfer), self.bounds.islands
         if not (self.modes.is_admittance and len(islands)):
@@ -135,6 +133,7 @@ class ModeFit:
         """Return the lower Cholesky factor of J J' with a ridge, and with these planes as further columns of J."""
         from scipy.linalg import cholesky
 
+        self.work.left -= len(ridge) ** 2 * (len(ridge) / 2 + 500)
         matrix = self.curvature.copy("F") if planes is None else self.curvature + (planes.T @ planes).T
         np.fill_diagonal(matrix, (1 + _ROUNDING) * matrix.diagonal() + ridge)
         return np.asarray(cholesky(matrix, lower=True, overwrite_a=True, check_finite=False))
@@ -176,7 +175,7 @@ class ModeFit:
         if not (bounds.firmness and bounds.curves):
             return self._breach_gain()
         per_point = 100 * self.modes.ports**2 * (len(self.modes) + 20)
-        self.work.left -= len(bounds.data) * per_point + len(bounds.curves) * _CALL / 6
+        self.work.left -= len(bounds.data) * per_point + len(bounds.curves) * CALL / 6
         model = Sweep(bounds.data.hertz, self.modes(bounds.data.laplace))
         return Breaches.join([self._breach_gain(), breach_curves(bounds.curves, model).weigh(bounds.firmness)])
 

@@ -7,7 +7,8 @@ the data. It is kept if it meets the goal or, where that was missed anyway, if t
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,31 +18,29 @@ import numpy as np
 from synth.goal.goal import Errors, Goal
 from synth.optimise.front import price_miss
 from synth.optimise.mode_cuts import cut_modes, truncate_modes
-from synth.optimise.mode_fits import DAMPING, Bounds, E, ModeFit, Work, find_grid, make_passive, refine_modes
+from synth.optimise.mode_fits import DAMPING, Bounds, ModeFit, Work, find_grid, make_passive, refine_modes
 from synth.optimise.passive_fits import PassiveFit, PassiveFitter
 from synth.optimise.problem import Problem
-from synth.poles.balanced import Balanced
 from synth.poles.modal import Modes
-from synth.poles.passive import find_peaks
 from synth.poles.vector import Samples
 from synth.stopping import should_stop
 from synth.sweep import Z0
-import time
-V=E('V',0)
 
-_WORK = E('WK',8e6)  # see `Work`. It is times the size to the power 1.5, as a small fit is also quickly found.
-_MOST_WORK = E('MW',6e11)
+_WORK = 8e6  # see `Work`. It is times the size to the power 1.5, as a small fit is also quickly found.
+_MOST_WORK = 6e11
 _TRUNCATIONS = (1.6, 1.1, 0)  # times the cost, which a truncation may reach before it is refitted
-_FIRST_PRICE = E('FP',.35)  # of the cost
-_PATIENCE = E('PA',4)  # cuts that may fail
+_FIRST_PRICE = 0.35  # of the cost
+_PATIENCE = 4  # cuts that may fail
 _LEAST_SAVING = 0.01  # of the size, for a cut to be worth a fit
 _JACOBIANS = 8  # for one cut
 _STALL = 0.15  # of the cost
 _NEAR = (1.5, 2.5)  # the worst ratio from which the corridors are held, while the fit still gains and once it stalls
 _REACH = (1.15, 1.06, 1.03, 0)  # the worst ratio that is still worth each round of reweighting
 _FIRMNESS = 3.0
-_DC_EMPHASIS = E('DE',0.3)  # at first, as the leaks are set apart from the fit
+_DC_EMPHASIS = 0.3  # at first, as the leaks are set apart from the fit
 _LEAK = 0.3  # of what is allowed at DC
+_ROUGH_CUT = 0.3  # of the size
+_ROUGH_WORK = 0.2  # of that for pruning, for sizes that were not asked for
 _MORE_MISSES = 1.3  # times as many curves may be outside, where the goal is missed
 
 
@@ -64,31 +63,11 @@ def price_modes(modes: Modes, ratios: Sequence[float]) -> float:
     return price_miss(float(np.linalg.norm(np.maximum(ratios, 1))), modes.size)
 
 
-def prune_modes(problem: Problem, start: PassiveFit) -> list[Modes]:
-    """Return ever smaller forms of the fit. They are passive, unless the problem allows gain."""
-    pruner = _Pruner(problem, start)
-    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # if rounding spoils a trial, the others stand
-        pruner.truncate()
-        pruner.cut()
-    return [trial.fit.modes for trial in pruner.trials[1:]]
-
-
-def shrink_modes(problem: Problem, start: PassiveFit, modes: Modes, sizes: Iterable[int], care: float) -> Iterator[Modes]:
-    """Yield a rough, passive form of the modes within each of the sizes. `care` is the share of the usual work."""
-    pruner, ports = _Pruner(replace(problem, allow_active=False), start), modes.ports
-    with suppress(np.linalg.LinAlgError):
-        balanced = Balanced.of(modes.convert() if modes.is_admittance else modes, pruner.trials[0].fit.samples)
-        for size in sizes:
-            if (order := size // (ports + 1) - (ports + 1) // 2) >= 0:
-                pruner.work.left = care * _allow_work(size, problem)
-                yield pruner.rough_out(balanced.truncate(order))
-
-
 def _allow_work(size: int, problem: Problem) -> float:
     return float(min(_WORK * size**1.5, _MOST_WORK) * problem.effort)
 
 
-class _Pruner:
+class Pruner:
     """`trials` starts with the whole fit, and each is as good as the one before."""
 
     def __init__(self, problem: Problem, start: PassiveFit) -> None:
@@ -107,7 +86,14 @@ class _Pruner:
         self.bounds = Bounds(start.margin, np.zeros(0), islands, leak, problem.data, held)
         self.trials = [self._measure(fit := self._start(modes), fit, with_dc=True)]
 
-    def truncate(self) -> None:
+    def prune(self) -> list[Modes]:
+        """Return ever smaller forms of the fit. They are passive, unless the problem allows gain."""
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # if rounding spoils a trial, the others stand
+            self._truncate()
+            self._cut()
+        return [trial.fit.modes for trial in self.trials[1:]]
+
+    def _truncate(self) -> None:
         """Go over to the modes of Y, with as few as will do. Those of a model with gain need not be stable."""
         whole, failed = self.trials[0].fit, 0
         for factor in _TRUNCATIONS:
@@ -117,11 +103,11 @@ class _Pruner:
                     return
                 failed = modes.size
 
-    def cut(self) -> None:
+    def _cut(self) -> None:
         """Prices are too high where the fit has not converged, so more is spent each time unless a cut fails."""
         allowance, failures, failed = _FIRST_PRICE * max(self.trials[-1].fit.misfit, 1), 0, 0
         while failures < _PATIENCE and self._may_go_on(fit := self.trials[-1].fit):
-            modes, price = cut_modes(fit, self.trials[-1].tangent, allowance)
+            modes, price = cut_modes(fit, self.trials[-1].tangent, allowance, fit.modes.size / 2)
             if modes.size == failed or modes.size > (1 - _LEAST_SAVING) * fit.modes.size:
                 return
             if self._try(modes):
@@ -129,25 +115,30 @@ class _Pruner:
             else:
                 allowance, failures, failed = min(allowance, price) / 3, failures + 1, modes.size
 
-    def rough_out(self, modes: Modes) -> Modes:
-        """Return these modes of S as passive modes of Y: scaled down, and then refitted as far as the work goes."""
-        gain = find_peaks(modes, find_grid(modes, self._take_samples()), 1)[1]
-        scaled = modes.scale(min(1, (1 - 10 * self.bounds.margin) / gain)).convert()
-        fit = tangent = first = replace(self._start(scaled), modes=scaled)
-        fit, damping = fit.at(scaled), DAMPING
-        for _ in range(_JACOBIANS):
-            if self._may_go_on(fit):
-                tangent, (fit, damping) = fit, refine_modes(fit, damping)
-        passive = None if tangent is first else make_passive(fit, tangent)
-        return scaled if passive is None or replace(fit, modes=passive).misfit > first.misfit else passive
+    def shrink(self, budget: int | None) -> Iterator[Modes]:
+        """Cut the last trial on and on, whatever the loss, and yield each that can be made passive.
 
-    def _try(self, modes):
-        t=time.process_time(); w=self.work.left; self.log=[]
-        ok=self._try2(modes)
-        if V: print(f"   try {modes.size} ({len(modes)}) {ok} {time.process_time()-t:.2f}s work {(w-self.work.left)/4.5e10:.2f}",*self.log)
-        return ok
+        The cuts go straight to a `budget`, and on in small steps from there.
+        """
+        self.fitter.reweight(self.problem.goal)
+        self.bounds = replace(self.bounds, islands=self.bounds.islands[:0])  # which lets the constant be cut too
+        fit, tangent = self.trials[-1].fit, self.trials[-1].tangent
+        self.work.left = _allow_work(fit.modes.size, self.problem) * (1 if budget else _ROUGH_WORK)
+        with suppress(np.linalg.LinAlgError):
+            while self._may_go_on(fit):
+                most = min(_ROUGH_CUT * fit.modes.size, max(fit.modes.size - (budget or 0), 1))
+                with np.errstate(all="ignore"):
+                    fit, damping = self._start(cut_modes(replace(fit, bounds=self.bounds), tangent, math.inf, most)[0]), DAMPING
+                    is_wanted = fit.modes.size <= (budget or math.inf)
+                    for _ in range(_JACOBIANS if budget and is_wanted else 2):
+                        tangent, (fit, damping) = fit, refine_modes(fit, damping)
+                        if fit.cost > (1 - _STALL) * tangent.cost or not self._may_go_on(fit):
+                            break
+                    passive = make_passive(fit, tangent) if is_wanted else None
+                if passive is not None:
+                    yield passive
 
-    def _try2(self, modes: Modes) -> bool:
+    def _try(self, modes: Modes) -> bool:
         """Fit the modes, and add them to the `trials` if they are as good as the last.
 
         If they are not, the last is weighted by where they failed, so that the next cut spares what was needed.
@@ -183,11 +174,11 @@ class _Pruner:
     def _start(self, modes: Modes) -> ModeFit:
         """Far from the data the corridors are no guide, so they are not held yet."""
         samples = self._take_samples()
-        bounds = self.bounds if self.fitter.keeps_gain else replace(self.bounds, omega=find_grid(modes, samples)[::int(E('GS',3))])
+        bounds = self.bounds if self.fitter.keeps_gain else replace(self.bounds, omega=find_grid(modes, samples)[::3])
         return ModeFit(modes, samples, bounds, self.work).at(modes)
 
     def _take_samples(self) -> Samples:
-        return self.fitter.samples_for(int(self.fitter.highest*E('PT',.5)), self.problem.data.ports**2)
+        return self.fitter.samples_for(self.fitter.highest // 2, self.problem.data.ports**2)
 
     def _hold_curves(self, fit: ModeFit) -> ModeFit:
         return replace(fit, bounds=replace(fit.bounds, firmness=_FIRMNESS * self.fitter.weighted.emphasis))
@@ -204,8 +195,6 @@ class _Pruner:
 
     def _measure(self, fit: ModeFit, tangent: ModeFit, *, with_dc: bool = False) -> _Trial:
         errors = self.problem.measure(fit.modes, with_dc=with_dc)
-        if V and hasattr(self,'log'):
-            r=self.problem.goal.ratios(errors); self.log.append(f"{'P'*with_dc}{'b'*(fit.bounds.firmness>0)}{fit.misfit:.2f}+{fit.cost-fit.misfit:.2f}/{max(r):.2f}@{np.argmax(r)}")
         return _Trial(fit, tangent, self.fitter.weighted, errors, self.problem.goal.ratios(errors))
 
     def _may_go_on(self, fit: ModeFit) -> bool:

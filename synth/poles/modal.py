@@ -223,12 +223,12 @@ class Modes:
         return replace(self, numbers=numbers)
 
     def without(self, unknowns: Indices) -> Modes:
-        """Return the modes with these unknowns held at zero, less any mode that has so lost its strength."""
+        """Return the modes with these unknowns held at zero, less any mode that has so lost its pole."""
         numbers, free, parts = self.numbers.copy(), self.free.copy(), np.flatnonzero(self.free)[unknowns]
         numbers.view(float)[parts], free[parts] = 0, False
-        numbers = replace(self, numbers=numbers, free=free)._keep_plain().numbers
-        gone = self.places[numbers[self.places[:, STRENGTH]] == 0].ravel()
-        return replace(self, numbers=np.delete(numbers, gone), free=np.delete(free.reshape(-1, 2), gone, 0).ravel())
+        gone = self.places[numbers[self.places[:, POLE]] == 0].ravel()
+        free = np.delete(free.reshape(-1, 2), gone, axis=0).ravel()
+        return replace(self, numbers=np.delete(numbers, gone), free=free)._keep_plain()
 
     def jacobian(self, s: Complexes, transfer: Complexes, weight: Reals) -> Reals:
         """Return J (unknowns, 2 F entries) of the weighted `pack` entries of S, as real and imaginary parts in turn."""
@@ -273,5 +273,5 @@ class Modes:
         along = np.vecdot(v.conj()[:, None], unpack(sums))
         by_strength, by_pole = np.vecdot(v.conj(), along)[..., None]
         rows = np.concatenate([c[:, None] * by_pole, by_strength, 2 * c[:, None] * along[0]], axis=2)
-        whole = np.hstack([rows.reshape(len(rows), -1), entries.sum(axis=0)[None] if is_summed else entries])
-        return (whole.conj() * self.units).view(float)[:, self.free]
+        whole = np.hstack([rows.reshape(len(rows), self.table.size), entries.sum(axis=0)[None] if is_summed else entries])
+        return np.ascontiguousarray(whole.conj() * self.units).view(float)[:, self.free]

@@ -9,7 +9,7 @@ from synth.circuit.graph import Kind
 from synth.errors import InputError
 from synth.methods.rational.modes import as_modes
 from synth.methods.rational.pi import as_pi
-from synth.optimise.mode_pruning import price_modes, prune_modes, shrink_modes
+from synth.optimise.mode_pruning import Pruner, price_modes
 from synth.optimise.passive_fits import PassiveFit, passive_fits
 from synth.optimise.problem import Model, Problem, verify_model
 from synth.optimise.reweighted_fits import reweighted_fits
@@ -23,9 +23,8 @@ MOST_POLES = 160
 MOST_STATES = 600  # poles times ports, which the proof of passivity must handle
 _MOST_FOR_PI = 160  # states times ports. A pi is only the smaller for one port, or for a part with few branches.
 _PRUNED_TO = 3  # a fit may have so many times the elements that are allowed, as pruning can take out the rest
-_ROUGH_SIZES = (8, 4, 2)  # a large model is also offered at its size over each of these
-_LEAST_ROUGH = 40  # elements. Other methods do better below that.
-_ROUGH_CARE = 0.1  # of the work of pruning, for a size that was not asked for
+_ROUGH_SIZES = 3  # that are offered beside a large model
+_LARGE = 80  # elements. Below that, other methods offer better sizes.
 _STARS = "Each mode is a star of resistors round nodes of its own, as a pi network would take more elements."
 _ACTIVE = (
     "This model is ACTIVE: it can deliver power, as no passive model that was found meets the goal. It is stable with"
@@ -42,28 +41,41 @@ def fit_rational(problem: Problem, *, prunes_above: int = 0, budget: int | None 
     if problem.user_limits:
         raise InputError("the rational method cannot bound its values: leave out the limits, or use another method")
     passive = replace(problem, allow_active=False, goal=replace(problem.goal, follows_gain=False))
-    return fit_poles(passive, prunes_above, budget)
+    return fit_poles(passive, prunes_above, budget or problem.max_elements)
 
 
 def fit_poles(problem: Problem, prunes_above: int = 0, budget: int | None = None) -> Iterator[Model]:
     """Yield stable models. They are made passive, unless the problem allows active ones."""
-    ports, most = problem.data.ports, problem.max_elements
+    ports, most, smallest = problem.data.ports, problem.max_elements, math.inf
+
+    def limit_order(elements: int) -> int:
+        return max(elements // (ports * (ports + 1)) - 1, 0)  # a pole takes N + 1 for each port, as does their block
+
     highest = min(MOST_POLES, MOST_STATES // ports, len(problem.data))
-    if most is not None:  # a pole takes N + 1 elements for each port, and so does their block
-        highest = min(highest, max(most * (_PRUNED_TO if problem.polish else 1) // (ports * (ports + 1)) - 1, 0))
+    if most is not None:
+        highest = min(highest, limit_order(most * (_PRUNED_TO if problem.polish else 1)))
     # A large fit cannot be made passive and proved in the moments after a stop, so rough ones go first.
     rough = [highest // 16, highest // 4] if has_deadline() else []
     for order in (*(order for order in rough if order >= 2), highest):
         is_met = False
-        for fit, should_meet in _choose_fits(problem, order):
-            is_pruned = fit.s.order > prunes_above and problem.polish and (should_meet or order == highest)
-            is_realised = False
-            for model in _realise_fit(fit, problem, budget or most, is_pruned=is_pruned, should_meet=should_meet):
-                yield model
-                is_met, is_realised = is_met or model.met, True
-            if is_met or (is_realised and (most is not None or not should_meet)):
-                break
+        for model in _fit_order(problem, order, prunes_above, budget, is_last=order == highest):
+            yield model
+            is_met, smallest = is_met or model.met, min(smallest, model.circuit.size)
         if is_met or should_stop():
+            break
+    if budget and smallest > budget and not should_stop():  # it was too far for the cuts
+        yield from _fit_order(problem, min(highest, limit_order(budget)), prunes_above, budget, is_last=True)
+
+
+def _fit_order(problem: Problem, order: int, prunes_above: int, budget: int | None, *, is_last: bool) -> Iterator[Model]:
+    """Yield the models of the first fit up to this order that meets the goal, or else of the best."""
+    for fit, should_meet in _choose_fits(problem, order):
+        is_pruned = fit.s.order > prunes_above and problem.polish and (should_meet or is_last)
+        is_done = problem.max_elements is not None and should_meet  # a higher order would only be larger
+        for model in _realise_fit(fit, problem, budget, is_pruned=is_pruned, should_meet=should_meet):
+            yield model
+            is_done = is_done or model.met or not should_meet
+        if is_done:
             return
 
 
@@ -83,30 +95,24 @@ def _choose_fits(problem: Problem, highest: int) -> Iterator[tuple[PassiveFit, b
 def _realise_fit(
     fit: PassiveFit, problem: Problem, budget: int | None, *, is_pruned: bool, should_meet: bool
 ) -> Iterator[Model]:
-    """Yield the pruned fit, or a larger form if rounding spoils its circuit. With a deadline, the whole goes first."""
+    """Yield the pruned fit, or a larger form if rounding spoils its circuit, and then rough ones that are smaller.
+
+    With a deadline, the whole goes first.
+    """
     whole = Modes.of(fit.s)
     if (is_early := is_pruned and has_deadline()) and (model := _realise_modes(whole, fit, problem)):
         yield model
-    forms, size = prune_modes(problem, fit) if is_pruned else [], math.inf
+    pruner = Pruner(problem, fit) if is_pruned else None
+    forms, size = pruner.prune() if pruner else [], math.inf
     for modes in [*reversed(forms[-2:]), *([] if is_early else [whole])]:
         if model := _realise_modes(modes, fit, problem):
             yield model
             if model.met or not should_meet:
                 size = model.circuit.size
                 break
-    if is_pruned and not problem.allow_active and not should_stop():
-        yield from _realise_smaller([whole, *forms][-1], fit, problem, budget if budget and budget < size else None)
-
-
-def _realise_smaller(modes: Modes, fit: PassiveFit, problem: Problem, budget: int | None) -> Iterator[Model]:
-    """Yield a rough model within the budget or, without one, a few to choose from."""
-    if budget:  # a circuit can take a few more elements than its modes count
-        sizes = range(min(budget, modes.size - 1), 0, -(modes.ports + 1))
-        models = (_realise_modes(own, fit, problem) for own in shrink_modes(problem, fit, modes, sizes, 1))
-        yield from islice((model for model in models if model and model.circuit.size <= budget), 1)
-    elif offered := [size for share in _ROUGH_SIZES if (size := modes.size // share) >= _LEAST_ROUGH]:
-        forms = shrink_modes(problem, fit, modes, offered, _ROUGH_CARE)
-        yield from filter(None, (_realise_modes(own, fit, problem) for own in forms))
+    if pruner and not problem.allow_active and (size > budget if budget else _LARGE < size < math.inf):
+        models = filter(None, (_realise_modes(modes, fit, problem) for modes in pruner.shrink(budget)))
+        yield from islice((own for own in models if own.circuit.size <= (budget or size)), 1 if budget else _ROUGH_SIZES)
 
 
 def _realise_modes(modes: Modes, fit: PassiveFit, problem: Problem) -> Model | None:
