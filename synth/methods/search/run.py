@@ -1,7 +1,10 @@
 """One search: climbs to the goal, tries for a smaller circuit, and the measuring of what may meet it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +24,18 @@ from synth.optimise.trail import Origin, Stage
 from synth.stopping import should_stop
 
 
+class Progress(NamedTuple):
+    """How near the measured models have come. A cost can go on falling while a verdict does not move."""
+
+    gap: float = math.inf  # the sum of what the ratios have above 1, when that last fell clearly
+    since: int = 0  # the largest size that had been measured by then
+    largest: int = 0
+
+    def after(self, model: Model) -> Progress:
+        gap, largest = sum(max(ratio - 1, 0) for ratio in model.ratios), max(self.largest, model.circuit.size)
+        return Progress(gap, largest, largest) if gap < SETTINGS.nearer * self.gap else self._replace(largest=largest)
+
+
 class Run:
     """The state of one search: its archive, its weights, and the models that it has measured."""
 
@@ -34,6 +49,7 @@ class Run:
         points = SETTINGS.base_points + SETTINGS.points_per_arc * problem.arc + problem.goal.detail
         self.points = int(np.clip(2 * points if problem.noise_cost > SETTINGS.noisy else points, *SETTINGS.points))
         self.reweightings = 0
+        self.progress = Progress()
         self.unjudged: list[Fitted] = []
         self.models: dict[int, Model] = {}
         self.explorer = Explorer(self._score(self.points), self.unjudged.append)
@@ -85,7 +101,7 @@ class Run:
         explorer, spent = self.explorer, self.explorer.work
         if spent < self.limit:
             found, explorer.archive, explorer.tried = explorer.archive, {}, set()
-            self.points += 3
+            self.points, self.progress = self.points + 3, Progress()
             explorer.rescore(self._score(self.points))
             try:
                 self.climb()
@@ -123,7 +139,7 @@ class Run:
 
     def is_at_floor(self) -> bool:
         """Tell whether the goal is missed, and more elements have stopped helping."""
-        return self.smallest is None and self._has_levelled(max(self.explorer.archive, default=0))
+        return self.smallest is None and (self._is_stuck() or self._has_levelled(max(self.explorer.archive, default=0)))
 
     def front(self, largest: int | None) -> Iterator[Model]:
         """Yield the models of the front, the largest first, so that a stop loses only the lesser ones."""
@@ -162,13 +178,19 @@ class Run:
             size - SETTINGS.look_back
         )
 
+    def _is_stuck(self) -> bool:
+        """Tell whether many more elements have left the miss about as wide."""
+        gap, since, largest = self.progress
+        return largest - since > SETTINGS.patience[gap < SETTINGS.narrow_gap] * self.problem.effort
+
     def is_hopeless(self, current: Fitted) -> bool:
         """Tell whether the climb is at the noise, or so slow that its work, which grows as a cube, would run out."""
         explorer, problem, size = self.explorer, self.problem, current.net.size
         cost, noise = current.cost + explorer.score.floor, problem.noise_cost
         if problem.goal.curves and cost < explorer.score.objective.may_meet:
             self.limit = SETTINGS.nearly_there * SETTINGS.work * problem.effort
-        if explorer.work > self.limit or (noise > 1 and cost < AT_THE_NOISE * noise and self._has_levelled(size)):
+        is_at_noise = noise > 1 and cost < AT_THE_NOISE * noise and self._has_levelled(size)
+        if explorer.work > self.limit or is_at_noise or self._is_stuck():
             return True
         if explorer.work < self.limit / 8 or size <= 2 * SETTINGS.look_back:
             return False
@@ -185,7 +207,9 @@ class Run:
                 continue
             if size > self.largest or not (model := self._model(entry.net)):
                 continue
-            if (finished := self._finish(entry.net, model)).met:
+            finished = self._finish(entry.net, model)
+            self.progress = self.progress.after(finished)
+            if finished.met:
                 self.smallest, self.models[size] = size, finished
             elif self.goal.curves:
                 self.models[size] = min(finished, self.models.get(size, finished), key=lambda own: own.distance)
