@@ -17,7 +17,7 @@ from synth.circuit.graph import GROUND, Circuit, Element, Kind
 from synth.circuit.wiring import port_nodes, remove_element
 from synth.errors import InputError
 from synth.goal.dc import Dc, pairs_of
-from synth.optimise.polish import is_affordable, polish
+from synth.optimise.polish import Polished, is_affordable, polish
 from synth.optimise.problem import Model, Problem, verify_model
 from synth.optimise.trail import Origin, Stage
 from synth.stopping import should_stop
@@ -41,29 +41,29 @@ def fit_bus(problem: Problem) -> Iterator[Model]:
     if problem.user_limits:
         raise InputError("the bus method cannot bound its values: leave out the limits, or use another method")
     if (ends := find_conductors(problem.data)) is None:
-        raise InputError("the bus method needs ports that are joined in pairs, by conductors that are electrically short")
-    working = problem.objective(_POINTS)
-    start = Stage(Origin.ITERATION, "read R, L, K and C of the conductors by least squares", _read_section(problem, ends))
-
-    def verify(circuit: Circuit) -> Model | None:
-        trail = [start]
-        if circuit is not start.circuit:
-            trail.append(Stage(Origin.EDIT, "left out the elements that the goal does not need", circuit))
-        model = verify_model(replace(problem, max_elements=None), "bus", trail)
-        if not (model and problem.polish and 1 < model.worst < _NEAR and is_affordable(circuit, working)):
-            return model
-        return verify_model(replace(problem, max_elements=None), "bus", [*trail, polish(circuit, working, problem, steps=3).stage])
-
-    if not (model := verify(start.circuit)):
+        raise InputError(
+            "the bus method needs ports that are joined in pairs, by conductors that are electrically short"
+        )
+    problem, section = replace(problem, max_elements=None), _read_section(problem, ends)
+    trail = [Stage(Origin.ITERATION, "read R, L, K and C of the conductors by least squares", section)]
+    if not (model := verify_model(problem, "bus", trail)):
         return
     yield model
-    if not (model.met and problem.polish):
+    if not (problem.polish and model.worst < _NEAR and is_affordable(section, working := problem.objective(_POINTS))):
         return
-    spare = _rank_elements(start.circuit, problem)
+    polished = polish(section, working, problem, steps=1 if model.met else 5)
+    if not model.met:
+        trail.append(polished.stage)
+        if not (model := verify_model(problem, "bus", trail)):
+            return
+        yield model
+    spare = _rank_elements(polished, keeps_lines=bool(problem.goal.curves)) if model.met else []
     few, many = 0, len(spare) + 1  # of those, so few can go and so many cannot
     while many - few > 1 and not should_stop():
         count = (few + many) // 2
-        if (model := verify(_leave_out(start.circuit, spare[:count]))) and model.met:
+        circuit = _leave_out(trail[-1].circuit, spare[:count])
+        stage = Stage(Origin.EDIT, "left out the elements that the goal does not need", circuit)
+        if (model := verify_model(problem, "bus", [*trail, stage])) and model.met:
             few = count
             yield model
         else:
@@ -84,7 +84,9 @@ def _read_section(problem: Problem, ends: Indices) -> Circuit:
         middle = f"n{k}" if ohms > 0 else ports[a]
         elements += [Element(Kind.R, f"R{k}", (ports[a], middle), ohms)] if ohms > 0 else []
         elements.append(Element(Kind.L, f"L{k}", (middle, ports[b]), float(henries[k - 1])))
-    shunts = [(ports[end], GROUND, total / 2) for own, total in zip(ends, capacitance.sum(axis=1), strict=True) for end in own]
+    shunts = [
+        (ports[end], GROUND, total / 2) for own, total in zip(ends, capacitance.sum(axis=1), strict=True) for end in own
+    ]
     for j, k in combinations(range(len(ends)), 2):
         (factor,) = rule("coupling factor").function(inductance[j, k], henries[j], henries[k])
         if 0 < abs(factor) < 1:
@@ -107,17 +109,26 @@ def _fit_slope(omega: Reals, matrices: Complexes) -> Reals:
     return np.tensordot(omega, matrices.imag, 1) / (omega @ omega)
 
 
-def _rank_elements(circuit: Circuit, problem: Problem) -> list[Element]:
-    """Return the elements that may go, with those first whose loss would cost least."""
-    effects = polish(circuit, problem.objective(_POINTS), problem, steps=1).curvature.diagonal()
-    prices = [effect * (float(own.value) ** 2 if own.kind == Kind.K else 1) for own, effect in zip(circuit.elements, effects, strict=True)]
-    kept = (Kind.L, Kind.R) if problem.goal.dc else (Kind.L,)
-    return [circuit.elements[k] for k in np.argsort(prices, kind="stable") if circuit.elements[k].kind not in kept]
+def _rank_elements(polished: Polished, *, keeps_lines: bool) -> list[Element]:
+    """Return the elements that may go, with those first whose loss would cost least.
+
+    A load other than 50 ohm would show each conductor's own R and C, so with `keeps_lines` only couplings may go.
+    """
+    elements = polished.circuit.elements
+    changes = np.array([own.value if own.kind == Kind.K else 1 for own in elements], float)  # the others are in logs
+    ranked = (elements[k] for k in np.argsort(polished.curvature.diagonal() * changes**2, kind="stable"))
+    return [
+        own
+        for own in ranked
+        if own.kind != Kind.L and not (keeps_lines and (own.kind == Kind.R or GROUND in own.nodes))
+    ]
 
 
 def _leave_out(circuit: Circuit, elements: list[Element]) -> Circuit:
     gone = {own.name for own in elements}
-    circuit = Circuit(circuit.ports, tuple(own for own in circuit.elements if own.kind == Kind.R or own.name not in gone))
+    circuit = Circuit(
+        circuit.ports, tuple(own for own in circuit.elements if own.kind == Kind.R or own.name not in gone)
+    )
     for resistor in (own for own in elements if own.kind == Kind.R):
         circuit = remove_element(circuit, resistor, short=True)
     return circuit

@@ -27,7 +27,9 @@ def truncate_modes(fit: ModeFit, allowed: float) -> Modes:
     return best
 
 
-def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float, most: float) -> tuple[Modes, float]:
+def cut_modes(
+    fit: ModeFit, tangent: ModeFit, allowance: float, most: float, damping: float = _DAMPING
+) -> tuple[Modes, float]:
     """Return the modes without what is cheapest for each element, up to `most` elements, and the price of that.
 
     Two parts may each be cheap only because the other can stand in for it. So those that seem cheap are priced again
@@ -38,7 +40,7 @@ def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float, most: float) -> 
     from scipy.linalg.lapack import dpotri
 
     fit.work.left -= 2 * fit.modes.size**3 + 6 * CALL
-    half = dpotri(tangent.factor(tangent.ridge(_DAMPING), fit.planes), lower=True, overwrite_c=True)[0]
+    half = dpotri(tangent.factor(tangent.ridge(damping), fit.planes), lower=True, overwrite_c=True)[0]
     covariance = half + np.tril(half, -1).T
     parts, changes = _list_parts(fit.modes, cuts_constant=not len(fit.bounds.islands))
     sizes, prices = np.array([len(part) for part in parts]), np.zeros(len(parts))
@@ -49,11 +51,15 @@ def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float, most: float) -> 
             change, np.linalg.solve(covariance[own[..., None], own[:, None]], change[..., None])[..., 0]
         )
     cheap = np.argsort(prices / sizes)
-    cheap = cheap[: 1 + min(np.cumsum(prices[cheap]).searchsorted(allowance), np.cumsum(sizes[cheap]).searchsorted(3 * most))]
+    cheap = cheap[
+        : 1 + min(np.cumsum(prices[cheap]).searchsorted(allowance), np.cumsum(sizes[cheap]).searchsorted(3 * most))
+    ]
     forced, change = (np.concatenate([each[k] for k in cheap]) for each in (parts, changes))
     first = np.sort(np.unique(forced, return_index=True)[1])  # a tie may be listed again with its mode
     forced, change, owner = forced[first], change[first], np.repeat(np.arange(len(cheap)), sizes[cheap])[first]
-    factor = np.linalg.cholesky(block := covariance[np.ix_(forced, forced)] + np.diag(1e-9 * covariance[forced, forced]))
+    factor = np.linalg.cholesky(
+        block := covariance[np.ix_(forced, forced)] + np.diag(1e-9 * covariance[forced, forced])
+    )
     joint = np.bincount(owner, solve_triangular(factor, change, lower=True) ** 2, len(cheap))
     savings, order = np.bincount(owner, minlength=len(cheap)), np.unique(owner)
     order = order[np.argsort(joint[order] / savings[order])]
@@ -63,7 +69,7 @@ def cut_modes(fit: ModeFit, tangent: ModeFit, allowance: float, most: float) -> 
     step = covariance[:, forced[is_cut]] @ np.linalg.solve(block[np.ix_(is_cut, is_cut)], change[is_cut])
     step[forced[is_cut]] = 0
     gone = np.concatenate([parts[k] for k in cheap[order]])
-    return fit.modes.move(step.clip(-2,2), fit.samples).without(gone), float(joint[order].sum())
+    return fit.modes.move(step.clip(-2, 2), fit.samples).without(gone), float(joint[order].sum())
 
 
 def _list_parts(modes: Modes, *, cuts_constant: bool) -> tuple[list[Indices], list[Reals]]:

@@ -33,6 +33,7 @@ _DAMPING_FOR_PASSIVITY = 0.5
 _HIGHEST_COST = 3.0  # that still raises the damping
 _TRIES = 4  # with one J, each with more damping and shorter steps
 _STEPS = 5  # with one factor
+_LONGEST_STEP = (2, 0.3)  # in the units of `Modes`: of a fit, and towards passivity
 _STALL = 0.03  # of the cost
 _MOST_NEW_PLANES = 60
 _ROUNDS = 15  # of planes, to take out the last gain
@@ -122,6 +123,11 @@ class ModeFit:
         outside = np.eye(self.modes.ports) - islands.T @ islands  # `at` takes back what a step does to the rest at DC
         return planes - self.modes.gradients(0 * s, slopes - outside @ slopes @ outside)
 
+    def may_go_on(self) -> bool:
+        """Tell whether there are modes, and the work and the time for another J."""
+        is_affordable = len(self.modes) > 0 and self.work.left > 1.5 * self.step_work
+        return is_affordable and not should_stop(f"pruning {self.modes.size} elements")
+
     def ridge(self, damping: float) -> Reals:
         """Return what is added to the diagonal of J J'. Modes cancel each other, so each is damped by its own size."""
         modes, diagonal = self.modes, self.curvature.diagonal()
@@ -155,7 +161,7 @@ class ModeFit:
                 change, multipliers = least_change(np.hstack([planes, np.eye(len(planes))]), room)
                 y, planes, amounts = y + change[: len(y)], planes[multipliers > 0], amounts[multipliers > 0]
             step = _solve_lower(factor, y, transposed=True)
-            share = reach / max(1, abs(step).max(initial=0) / 2)
+            share = reach / max(1, abs(step).max(initial=0) / _LONGEST_STEP[stays_near])
             yield (fit := fit.at(fit.modes.move(share * step, self.samples)))
             amounts = amounts + share * planes @ y
             if stays_near:

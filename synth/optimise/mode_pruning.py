@@ -7,8 +7,7 @@ the data. It is kept if it meets the goal or, where that was missed anyway, if t
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,7 +27,9 @@ from synth.sweep import Z0
 
 _WORK = 8e6  # see `Work`. It is times the size to the power 1.5, as a small fit is also quickly found.
 _MOST_WORK = 6e11
-_TRUNCATIONS = (1.6, 1.1, 0)  # times the cost, which a truncation may reach before it is refitted
+_TRUNCATIONS = (1.6, 1.1)  # times the cost, which a truncation may reach before it is refitted
+_WEAK_TIE = 0.03  # of a mode's strongest
+_CLEARLY_SPARSER = 0.8
 _FIRST_PRICE = 0.35  # of the cost
 _PATIENCE = 4  # cuts that may fail
 _LEAST_SAVING = 0.01  # of the size, for a cut to be worth a fit
@@ -39,8 +40,6 @@ _REACH = (1.15, 1.06, 1.03, 0)  # the worst ratio that is still worth each round
 _FIRMNESS = 3.0
 _DC_EMPHASIS = 0.3  # at first, as the leaks are set apart from the fit
 _LEAK = 0.3  # of what is allowed at DC
-_ROUGH_CUT = 0.3  # of the size
-_ROUGH_WORK = 0.2  # of that for pruning, for sizes that were not asked for
 _MORE_MISSES = 1.3  # times as many curves may be outside, where the goal is missed
 
 
@@ -63,17 +62,32 @@ def price_modes(modes: Modes, ratios: Sequence[float]) -> float:
     return price_miss(float(np.linalg.norm(np.maximum(ratios, 1))), modes.size)
 
 
-def _allow_work(size: int, problem: Problem) -> float:
+def prune_modes(problem: Problem, start: PassiveFit) -> list[Modes]:
+    """Return ever smaller forms of the fit. They are passive, unless the problem allows gain."""
+    pruner = _Pruner(problem, start)
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # if rounding spoils a trial, the others stand
+        pruner.truncate()
+        pruner.cut()
+    return [trial.fit.modes for trial in pruner.trials[1:]]
+
+
+def _count_ties(modes: Modes) -> int:
+    """Return about how many ties will be needed. Ports that are matched and isolated have few in S, and many in Y."""
+    return int(np.count_nonzero(abs(modes.shapes.ravel().view(float)) > _WEAK_TIE))
+
+
+def allow_work(size: int, problem: Problem) -> float:
+    """Return the work that the pruning of so many elements may take."""
     return float(min(_WORK * size**1.5, _MOST_WORK) * problem.effort)
 
 
-class Pruner:
+class _Pruner:
     """`trials` starts with the whole fit, and each is as good as the one before."""
 
     def __init__(self, problem: Problem, start: PassiveFit) -> None:
         modes, goal = Modes.of(start.s), problem.goal
         self.problem, self.fitter = problem, PassiveFitter(problem, start.s.order, keeps_gain=problem.allow_active)
-        self.work = Work(_allow_work(modes.size, problem))
+        self.work = Work(allow_work(modes.size, problem))
         missed = {curve.name for curve in problem.measure(modes).curves if curve.ratio > 1}
         held = tuple(curve for curve in goal.curves if curve.name not in missed)
         islands, leak = np.zeros((0, modes.ports)), 0.0
@@ -86,27 +100,30 @@ class Pruner:
         self.bounds = Bounds(start.margin, np.zeros(0), islands, leak, problem.data, held)
         self.trials = [self._measure(fit := self._start(modes), fit, with_dc=True)]
 
-    def prune(self) -> list[Modes]:
-        """Return ever smaller forms of the fit. They are passive, unless the problem allows gain."""
-        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # if rounding spoils a trial, the others stand
-            self._truncate()
-            self._cut()
-        return [trial.fit.modes for trial in self.trials[1:]]
-
-    def _truncate(self) -> None:
-        """Go over to the modes of Y, with as few as will do. Those of a model with gain need not be stable."""
+    def truncate(self) -> None:
+        """Go over to as few modes as will do, and to those of Y. With gain allowed, those might not be stable."""
         whole, failed = self.trials[0].fit, 0
+
+        def convert(modes: Modes) -> Modes:
+            if self.fitter.keeps_gain:
+                return modes
+            admittance = modes.convert().stabilise(whole.samples)
+            return modes if _count_ties(modes) < _CLEARLY_SPARSER * _count_ties(admittance) else admittance
+
         for factor in _TRUNCATIONS:
-            modes = truncate_modes(whole, factor * max(whole.misfit, 1)) if factor else whole.modes
-            if modes.size > failed and self._may_go_on(replace(whole, modes=modes)):
-                if self._try(modes if self.fitter.keeps_gain else modes.convert().stabilise(whole.samples)):
+            modes = truncate_modes(whole, factor * max(whole.misfit, 1))
+            if failed < modes.size < whole.modes.size and replace(whole, modes=modes).may_go_on():
+                if self._try(convert(modes)):
                     return
                 failed = modes.size
+        if whole.may_go_on():  # it is the same response, so it needs no fit
+            fit = replace(self.trials[0].fit, modes=convert(whole.modes))
+            self.trials.append(self.trials[0]._replace(fit=fit, tangent=fit))
 
-    def _cut(self) -> None:
+    def cut(self) -> None:
         """Prices are too high where the fit has not converged, so more is spent each time unless a cut fails."""
         allowance, failures, failed = _FIRST_PRICE * max(self.trials[-1].fit.misfit, 1), 0, 0
-        while failures < _PATIENCE and self._may_go_on(fit := self.trials[-1].fit):
+        while failures < _PATIENCE and (fit := self.trials[-1].fit).may_go_on():
             modes, price = cut_modes(fit, self.trials[-1].tangent, allowance, fit.modes.size / 2)
             if modes.size == failed or modes.size > (1 - _LEAST_SAVING) * fit.modes.size:
                 return
@@ -114,29 +131,6 @@ class Pruner:
                 allowance *= 1.5 if failures else 2
             else:
                 allowance, failures, failed = min(allowance, price) / 3, failures + 1, modes.size
-
-    def shrink(self, budget: int | None) -> Iterator[Modes]:
-        """Cut the last trial on and on, whatever the loss, and yield each that can be made passive.
-
-        The cuts go straight to a `budget`, and on in small steps from there.
-        """
-        self.fitter.reweight(self.problem.goal)
-        self.bounds = replace(self.bounds, islands=self.bounds.islands[:0])  # which lets the constant be cut too
-        fit, tangent = self.trials[-1].fit, self.trials[-1].tangent
-        self.work.left = _allow_work(fit.modes.size, self.problem) * (1 if budget else _ROUGH_WORK)
-        with suppress(np.linalg.LinAlgError):
-            while self._may_go_on(fit):
-                most = min(_ROUGH_CUT * fit.modes.size, max(fit.modes.size - (budget or 0), 1))
-                with np.errstate(all="ignore"):
-                    fit, damping = self._start(cut_modes(replace(fit, bounds=self.bounds), tangent, math.inf, most)[0]), DAMPING
-                    is_wanted = fit.modes.size <= (budget or math.inf)
-                    for _ in range(_JACOBIANS if budget and is_wanted else 2):
-                        tangent, (fit, damping) = fit, refine_modes(fit, damping)
-                        if fit.cost > (1 - _STALL) * tangent.cost or not self._may_go_on(fit):
-                            break
-                    passive = make_passive(fit, tangent) if is_wanted else None
-                if passive is not None:
-                    yield passive
 
     def _try(self, modes: Modes) -> bool:
         """Fit the modes, and add them to the `trials` if they are as good as the last.
@@ -196,7 +190,3 @@ class Pruner:
     def _measure(self, fit: ModeFit, tangent: ModeFit, *, with_dc: bool = False) -> _Trial:
         errors = self.problem.measure(fit.modes, with_dc=with_dc)
         return _Trial(fit, tangent, self.fitter.weighted, errors, self.problem.goal.ratios(errors))
-
-    def _may_go_on(self, fit: ModeFit) -> bool:
-        is_affordable = len(fit.modes) > 0 and self.work.left > 1.5 * fit.step_work
-        return is_affordable and not should_stop(f"pruning {fit.modes.size} elements")

@@ -53,7 +53,9 @@ class Balanced:
         return cls(a, b, np.sign(hankel[order]), modes.constant, samples)
 
     def truncate(self, order: int) -> Modes:
-        return Modes.of_states(self.a[:order, :order], self.b[:order], self.signs[:order], self.constant).stabilise(self.samples)
+        return Modes.of_states(self.a[:order, :order], self.b[:order], self.signs[:order], self.constant).stabilise(
+            self.samples
+        )
 
 
 def _weigh_ports(samples: Samples, omega: Reals, ports: int) -> Reals:

@@ -167,7 +167,9 @@ class Modes:
 
     def transfer(self, response: Complexes) -> Complexes:
         """Return the symmetric T (F, N, N) for which  dS = T dF T,  where S is the `response`."""
-        return (np.eye(self.ports) + response) * 0.5**0.5 * 1j if self.is_admittance else np.eye(self.ports) + 0 * response
+        return (
+            (np.eye(self.ports) + response) * 0.5**0.5 * 1j if self.is_admittance else np.eye(self.ports) + 0 * response
+        )
 
     def _add_up(self, s: Complexes) -> Complexes:
         """Return the `pack` entries of F. A mode and its image are taken over one denominator."""
@@ -185,7 +187,9 @@ class Modes:
     def units(self) -> Reals:
         """(numbers,): a large change in each. That of a pole is about its damping when the ports are loaded."""
         units, sizes = np.ones(len(self.numbers)), abs(self.strengths)
-        loading = np.minimum(sizes * np.vecdot(self.shapes, self.shapes).real, self.poles.imag) if self.is_admittance else 0
+        loading = (
+            np.minimum(sizes * np.vecdot(self.shapes, self.shapes).real, self.poles.imag) if self.is_admittance else 0
+        )
         units[self.places[:, POLE]], units[self.places[:, STRENGTH]] = loading - self.poles.real, sizes
         if self.is_admittance:
             levels = np.sqrt(1 + abs(self.constant.diagonal()))
@@ -259,7 +263,9 @@ class Modes:
             unknowns, changes = split(SHAPE + port, waves)
             rows[unknowns] = changes[:, i] * (own[j] * weight) + changes[:, j] * (own[i] * weight)
         unknowns = self.unknowns[self.places.size :, 0]
-        a, b, units = (own[unknowns >= 0] for own in (i, j, self.units[self.places.size :] / np.where(i == j, 2, 2**0.5)))
+        a, b, units = (
+            own[unknowns >= 0] for own in (i, j, self.units[self.places.size :] / np.where(i == j, 2, 2**0.5))
+        )
         crossed = transfer[a][:, i] * transfer[b][:, j] + transfer[a][:, j] * transfer[b][:, i]
         rows[unknowns[unknowns >= 0]] = crossed * weight * units[:, None, None]
         return rows.reshape(len(rows), -1).view(float)
@@ -273,5 +279,7 @@ class Modes:
         along = np.vecdot(v.conj()[:, None], unpack(sums))
         by_strength, by_pole = np.vecdot(v.conj(), along)[..., None]
         rows = np.concatenate([c[:, None] * by_pole, by_strength, 2 * c[:, None] * along[0]], axis=2)
-        whole = np.hstack([rows.reshape(len(rows), self.table.size), entries.sum(axis=0)[None] if is_summed else entries])
+        whole = np.hstack(
+            [rows.reshape(len(rows), self.table.size), entries.sum(axis=0)[None] if is_summed else entries]
+        )
         return np.ascontiguousarray(whole.conj() * self.units).view(float)[:, self.free]

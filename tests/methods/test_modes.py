@@ -1,21 +1,24 @@
 """Modes of rank one: their derivatives, their truncation and pruning, and their circuit."""
 
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
-import skrf
 from circuits import ngspice_scattering
 from front_end import network
 from numpy.testing import assert_allclose
 
 import synth
+from synth.goal.goal import default_goal
 from synth.methods.rational.modes import as_modes
-from synth.optimise.mode_fits import ModeFit, Work, make_passive
+from synth.optimise.breaches import breach_curves
+from synth.optimise.mode_fits import Bounds, ModeFit, Work, find_grid, make_passive
 from synth.poles.balanced import Balanced
 from synth.poles.modal import Modes
-from synth.poles.model import stack_parts
-from synth.poles.symmetric import largest_gain
+from synth.poles.symmetric import largest_gain, pack
 from synth.poles.vector import Samples
-from synth.sweep import laplace
+from synth.sweep import Sweep, laplace
 
 HERTZ = np.linspace(1e8, 1e10, 200)
 S = laplace(HERTZ)
@@ -35,18 +38,58 @@ def make_modes(seed, ports, count, touched=None, gain=0.9):
 
 
 def samples_of(modes, seed=0):
-    values = modes.entries(S)
+    values = pack(modes(S))
     return Samples(S, values, np.random.default_rng(seed).uniform(1, 3, values.shape))
 
 
+def fit_of(modes, samples):
+    bounds = Bounds(1e-4, find_grid(modes, samples)[::3], np.zeros((0, modes.ports)), 0, Sweep(HERTZ, modes(S)))
+    return ModeFit(modes, samples, bounds, Work(0))
+
+
+def make_line(delay, points):
+    hertz = np.linspace(1e7, 1e10, points)
+    through = np.exp(-2j * np.pi * hertz * delay - 0.3 * np.sqrt(2j * hertz / 1e10))
+    return network(through[:, None, None] * (1 - np.eye(2)), hertz)
+
+
+@pytest.mark.parametrize("is_admittance", [False, True])
 @pytest.mark.parametrize(("ports", "touched"), [(1, 1), (2, 2), (4, 2)])
-def test_the_normal_equations_are_those_of_finite_differences(ports, touched):
+def test_the_normal_equations_are_those_of_finite_differences(ports, touched, is_admittance):
     modes = make_modes(0, ports, 3, touched)
-    fit = ModeFit.of(modes.scale(0.99), samples_of(modes), 1e-4, Work(0))
-    steps = 1e-6 * np.eye(fit.modes.free.sum())
-    jacobian = np.array([stack_parts(fit.move(d).error - fit.move(-d).error).ravel() / 2e-6 for d in steps])
-    assert_allclose(fit.curvature, jacobian @ jacobian.T, atol=1e-6 * fit.curvature.max())
-    assert fit.step_from(fit, fit.factor(0)).cost < 1e-12 * fit.cost
+    modes = modes.convert() if is_admittance else modes
+    fit = fit_of(modes.scale(0.999), samples := samples_of(modes))
+
+    def rows(step):
+        return np.ravel(fit.at(fit.modes.move(step, samples)).error).view(float)
+
+    jacobian = np.array([(rows(step) - rows(-step)) / 2e-6 for step in 1e-6 * np.eye(fit.modes.free.sum())])
+    assert_allclose(fit.curvature, np.tril(jacobian @ jacobian.T), atol=1e-6 * fit.curvature.max())
+    assert next(fit.descend(fit, 0)).cost < 1e-4 * fit.cost
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_modes_of_y_are_the_same_part(seed):
+    modes = make_modes(seed, 1 + seed, 4)
+    y, identity = modes.convert(), np.eye(modes.ports)
+    assert y.order == modes.order and (y.poles.real < 0).all()
+    assert_allclose(y.fractions(S), np.linalg.solve(identity + modes(S), identity - modes(S)), atol=1e-6)
+    assert_allclose(y.convert()(S), modes(S), atol=1e-6)
+
+
+def test_coinciding_poles_are_converted():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    modes = Modes.of_vectors(np.full(3, -2e9 + 3e10j), 3e4 * turn + 0j, np.zeros((3, 3)))
+    assert_allclose(modes.convert()(S), modes(S), atol=1e-6)
+
+
+def test_a_breach_changes_as_its_slope_says():
+    s = make_modes(0, 2, 4)(S)
+    curves, model, change = default_goal(Sweep(HERTZ, s)).curves, s * (1.1 + 0.2j), 1e-8 * make_modes(1, 2, 3)(S)
+    before, after = (breach_curves(curves, Sweep(HERTZ, own)) for own in (model, model + change))
+    expected = (before.slopes * change[np.searchsorted(S.imag, before.s.imag)]).sum(axis=(1, 2)).real
+    assert len(expected) > 20 and not len(breach_curves(curves, Sweep(HERTZ, s)).s)
+    assert_allclose(after.amounts - before.amounts, expected, atol=1e-4 * abs(expected).max())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -62,18 +105,35 @@ def test_truncation_merges_modes_that_were_split(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_gain_is_removed_for_less_than_scaling_costs(seed):
     modes = make_modes(seed, 2 + seed, 5, 2, gain=1.03)
-    fit = ModeFit.of(modes, samples_of(modes), 1e-4, Work(0))
-    passive = make_passive(fit)
+    fit = fit_of(modes, samples_of(modes))
+    passive = make_passive(fit, fit)
     assert largest_gain(passive(EVERYWHERE)).max() < 1 and passive.size == modes.size
-    misfits = [ModeFit.of(own, fit.samples, 1e-4, Work(0)).misfit for own in (passive, modes.scale(1 / 1.03))]
+    misfits = [fit.at(own).misfit for own in (passive, modes.scale(1 / 1.03))]
     assert misfits[0] < 0.5 * misfits[1]
 
 
 @pytest.mark.parametrize("strength", [1e9, 1e9j, -1e9 + 3e8j])
 @pytest.mark.parametrize("shape", [[1, 1], [1, -1], [1, 0], [1, 0.3j]])
-def test_a_star_is_exact_where_its_savings_fail(strength, shape):
+@pytest.mark.parametrize("is_admittance", [False, True])
+def test_a_star_is_exact_where_its_savings_fail(strength, shape, is_admittance):
     modes = Modes.of_vectors(np.array([-2e9 + 3e10j]), np.sqrt(strength) * np.array([shape]), np.zeros((2, 2)))
+    modes = replace(modes, is_admittance=is_admittance)
     assert_allclose(synth.scattering(as_modes(modes).circuit, HERTZ), modes(S), atol=1e-10)
+
+
+def test_a_plain_resonator_takes_an_element_for_each_port_and_two_more(ngspice):
+    modes = Modes.of_vectors(np.array([-2e8 + 3e10j]), np.array([[3e4, 1e4, -2e4]]) + 0j, np.eye(3))
+    modes = replace(modes, is_admittance=True)
+    plain = modes.without(np.flatnonzero(modes.values == 0))
+    circuit = as_modes(plain).circuit
+    assert plain.is_plain.all() and circuit.size == plain.size == 3 + 2 + 3  # with a resistor across each port
+    assert_allclose(ngspice_scattering(ngspice, circuit, HERTZ[::20]), plain(S[::20]), atol=1e-6)
+
+
+def test_floating_ports_get_the_leak_that_is_asked_for():
+    islands = np.array([[1, 1, 0, 0, 0], [0, 0, 1, 1, 0]]) / np.sqrt(2)
+    y = make_modes(0, 5, 3).convert().float_at_dc(islands, 1e-6)
+    assert_allclose(islands @ y.fractions(np.zeros(1, complex))[0].real, 1e-6 * islands, atol=1e-13)
 
 
 @pytest.mark.parametrize(("ports", "touched", "tol"), [(2, 2, 1e-3), (4, 4, 1e-3), (5, 2, 1e-3), (3, 3, None)])
@@ -86,12 +146,27 @@ def test_known_modes_come_back_at_about_their_size(ports, touched, tol, ngspice)
     assert_allclose(ngspice_scattering(ngspice, result.circuit, HERTZ[::40]), truth(S[::40]), atol=0.02)
 
 
+def test_a_line_takes_under_five_elements_for_a_pair_of_poles_and_offers_smaller_sizes():
+    line = make_line(1e-9, 120)
+    result = synth.fit(line, "rational", 0.01)
+    states = len(result.circuit.of_kind(synth.Kind.C, synth.Kind.L))
+    assert result.met and states > 40 and result.circuit.size < 2.5 * states and synth.audit(result, line).ok
+    assert sum(other.circuit.size < 0.8 * result.circuit.size for other in result.alternatives) >= 2
+
+
+def test_the_audit_derives_the_stars_again(tmp_path):
+    data = network(make_modes(0, 3, 3)(S), HERTZ)
+    stored = json.loads(synth.fit(data, "rational", 1e-3).to_json())
+    use = next(use for use in stored["trail"][0]["evaluations"] if use["rule"] == "pair of modes")
+    assert {"Ca", "Cb", "Rab"} <= set(use["elements"])
+    for factor in (1, 1.001):
+        use["inputs"]["p_im"] *= factor
+        (tmp_path / "result.json").write_text(json.dumps(stored))
+        assert synth.audit(tmp_path / "result.json", data).ok == (factor == 1)
+
+
 def test_a_budget_below_the_modes_of_a_long_line_still_gives_a_circuit():
-    hertz = np.linspace(1e7, 1e10, 300)
-    through = np.exp(-2j * np.pi * hertz * 2e-9 - 0.3 * np.sqrt(2j * hertz / 1e10))
-    line = skrf.Network(f=hertz, f_unit="Hz", s=through[:, None, None] * (1 - np.eye(2)), name="line")
-    whole = synth.fit(line, tol=0.02, effort=0.2)
-    small = synth.fit(line, tol=0.02, effort=0.2, max_elements=whole.circuit.size // 3)
+    line = make_line(1.3e-9, 150)
+    small = synth.fit(line, tol=0.02, effort=0.2, max_elements=95)
     open_ports = np.sqrt(np.mean(abs(np.eye(2) - line.s) ** 2))
-    assert whole.met and whole.counts["modes"] > 20
-    assert 0 < small.circuit.size <= whole.circuit.size // 3 and small.rms < 0.8 * open_ports
+    assert 70 < small.circuit.size <= 95 and not small.met and small.rms < 0.55 * open_ports

@@ -143,7 +143,7 @@ def test_ideal_active_and_tiny_data_ends_passive(s, hertz):
 
 def test_the_default_goal_and_the_budget():
     assert synth.fit(COIL_FILE, "rational").errors.loss < 0.05
-    results = [synth.fit(COIL_FILE, "rational", 1e-4, max_elements=most) for most in (6, 15, 22, 40)]
+    results = [synth.fit(COIL_FILE, "rational", 1e-4, max_elements=most) for most in (6, 12, 15, 40)]
     assert all(result.circuit.size <= result.options.max_elements for result in results)
     assert (np.diff([result.rms for result in results]) < 0).all()
 

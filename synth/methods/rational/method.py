@@ -9,10 +9,11 @@ from synth.circuit.graph import Kind
 from synth.errors import InputError
 from synth.methods.rational.modes import as_modes
 from synth.methods.rational.pi import as_pi
-from synth.optimise.mode_pruning import Pruner, price_modes
+from synth.optimise.mode_pruning import price_modes, prune_modes
 from synth.optimise.passive_fits import PassiveFit, passive_fits
 from synth.optimise.problem import Model, Problem, verify_model
 from synth.optimise.reweighted_fits import reweighted_fits
+from synth.optimise.rough_modes import shrink_modes
 from synth.poles.admittance import admittance_of
 from synth.poles.modal import Modes
 from synth.poles.model import PoleResidue
@@ -67,7 +68,9 @@ def fit_poles(problem: Problem, prunes_above: int = 0, budget: int | None = None
         yield from _fit_order(problem, min(highest, limit_order(budget)), prunes_above, budget, is_last=True)
 
 
-def _fit_order(problem: Problem, order: int, prunes_above: int, budget: int | None, *, is_last: bool) -> Iterator[Model]:
+def _fit_order(
+    problem: Problem, order: int, prunes_above: int, budget: int | None, *, is_last: bool
+) -> Iterator[Model]:
     """Yield the models of the first fit up to this order that meets the goal, or else of the best."""
     for fit, should_meet in _choose_fits(problem, order):
         is_pruned = fit.s.order > prunes_above and problem.polish and (should_meet or is_last)
@@ -102,17 +105,19 @@ def _realise_fit(
     whole = Modes.of(fit.s)
     if (is_early := is_pruned and has_deadline()) and (model := _realise_modes(whole, fit, problem)):
         yield model
-    pruner = Pruner(problem, fit) if is_pruned else None
-    forms, size = pruner.prune() if pruner else [], math.inf
+    forms, size = prune_modes(problem, fit) if is_pruned else [], math.inf
     for modes in [*reversed(forms[-2:]), *([] if is_early else [whole])]:
         if model := _realise_modes(modes, fit, problem):
             yield model
             if model.met or not should_meet:
                 size = model.circuit.size
                 break
-    if pruner and not problem.allow_active and (size > budget if budget else _LARGE < size < math.inf):
-        models = filter(None, (_realise_modes(modes, fit, problem) for modes in pruner.shrink(budget)))
-        yield from islice((own for own in models if own.circuit.size <= (budget or size)), 1 if budget else _ROUGH_SIZES)
+    if is_pruned and not problem.allow_active and (size > budget if budget else _LARGE < size < math.inf):
+        smaller = shrink_modes(problem, [whole, *forms][-1], fit.s.order, budget)
+        models = filter(None, (_realise_modes(modes, fit, problem) for modes in smaller))
+        yield from islice(
+            (own for own in models if own.circuit.size <= (budget or size)), 1 if budget else _ROUGH_SIZES
+        )
 
 
 def _realise_modes(modes: Modes, fit: PassiveFit, problem: Problem) -> Model | None:

@@ -1,0 +1,56 @@
+"""Short conductors side by side. The data are exact: the chain matrix of coupled lines is a matrix exponential."""
+
+import numpy as np
+import pytest
+from circuits import ngspice_scattering
+from front_end import network
+from numpy.testing import assert_allclose
+from scipy.linalg import expm
+
+import synth
+
+HERTZ = np.linspace(1e6, 1e8, 40)
+
+
+def make_bus(count, seed=0, length=1.0):
+    """Return lines with their ports in a random order, and each line's resistance and inductance."""
+    rng, distance = np.random.default_rng(seed), abs(np.subtract.outer(range(count), range(count)))
+    ohms, henries = length * rng.uniform(0.05, 0.1, count), length * rng.uniform(2e-9, 3e-9, count)
+    inductance = np.sqrt(np.outer(henries, henries)) * 0.3**distance
+    capacitance = length * 1e-12 * (0.8 * (distance == 0) - 0.15 * (distance == 1))
+    zero, identity, order, found = 0 * inductance, np.eye(count), rng.permutation(2 * count), []
+    for s in 2j * np.pi * HERTZ:
+        chain = expm(np.block([[zero, (np.diag(ohms) + s * inductance) / 50], [s * capacitance * 50, zero]]))
+        a, b, d = chain[:count, :count], np.linalg.inv(chain[:count, count:]), chain[count:, count:]
+        y = np.block([[d @ b, -b.T], [-b, b @ a]])
+        found.append(np.linalg.solve(np.kron(np.eye(2), identity) + y, np.eye(2 * count) - y)[np.ix_(order, order)])
+    return network(np.array(found), HERTZ), ohms, henries
+
+
+def values(result, kind):
+    return sorted(element.value for element in result.circuit.of_kind(kind))
+
+
+@pytest.mark.parametrize("count", [3, 7])
+def test_a_bus_comes_back_with_its_own_values(count, ngspice):
+    data, ohms, henries = make_bus(count, seed=count)
+    result = synth.fit(data)
+    assert result.method == "bus" and result.met and result.passive and synth.audit(result, data).ok
+    assert not result.circuit.negative and result.circuit.size < 9 * count
+    assert_allclose(values(result, synth.Kind.R), sorted(ohms), rtol=0.05)
+    assert_allclose(values(result, synth.Kind.L), sorted(henries), rtol=0.03)
+    assert_allclose(ngspice_scattering(ngspice, result.circuit, HERTZ[::10]), data.s[::10], atol=0.01)
+
+
+def test_a_loose_tolerance_leaves_only_the_inductors():
+    assert synth.fit(make_bus(4)[0], "bus", 0.02).circuit.size == 4
+
+
+def test_a_bus_that_is_too_long_for_the_tolerance_is_a_miss():
+    result = synth.fit(make_bus(2, length=8)[0], "bus", 1e-5)
+    assert result.passive and not result.met and result.rms < 0.01
+
+
+def test_long_lines_are_refused():
+    with pytest.raises(synth.InputError, match="electrically short"):
+        synth.fit(make_bus(2, length=60)[0], "bus")
