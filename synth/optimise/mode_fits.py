@@ -147,7 +147,7 @@ class ModeFit:
     def descend(self, fit: ModeFit, damping: float, reach: float = 1, *, stays_near: bool = False) -> Iterator[ModeFit]:
         """Yield Gauss-Newton steps from a fit nearby, with the derivatives of the misfit that were taken here.
 
-        Each goes the share `reach` of the way. With `stays_near` the damping holds back their sum, so they come to rest.
+        Each goes the share `reach` of the way. With `stays_near` the damping holds back their sum, so they settle.
         """
         factor = self.factor(ridge := self.ridge(damping))
         planes, amounts, pull = np.zeros((0, len(factor))), np.zeros(0), np.zeros(len(factor))

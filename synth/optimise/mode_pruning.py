@@ -1,8 +1,9 @@
 """From a fit with shared poles to the fewest modes, and the fewest ties to the ports, that do as well.
 
-Balanced truncation of S goes first, as it merges modes. The rest is done on the modes of Y, where whole modes, their
-ties and the entries of the constant are removed by their prices. Each cut is refitted, made passive and measured on all
-the data. It is kept if it meets the goal or, where that was missed anyway, if the loss is less than the size was worth.
+Balanced truncation of S goes first, as it merges modes. The rest is done on the modes of Y, unless those of S are
+clearly sparser. Whole modes, their ties and the entries of the constant are removed by their prices. Each cut is
+refitted, made passive and measured on all the data. It is kept if it meets the goal or, where that was missed anyway,
+if the loss is less than the size was worth.
 """
 
 from __future__ import annotations
@@ -26,10 +27,10 @@ from synth.stopping import should_stop
 from synth.sweep import Z0
 
 _WORK = 8e6  # see `Work`. It is times the size to the power 1.5, as a small fit is also quickly found.
-_MOST_WORK = 6e11
+_MOST_WORK = 5.5e11
 _TRUNCATIONS = (1.6, 1.1)  # times the cost, which a truncation may reach before it is refitted
 _WEAK_TIE = 0.03  # of a mode's strongest
-_CLEARLY_SPARSER = 0.8
+_CLEARLY_SPARSER = 0.8  # times the ties
 _FIRST_PRICE = 0.35  # of the cost
 _PATIENCE = 4  # cuts that may fail
 _LEAST_SAVING = 0.01  # of the size, for a cut to be worth a fit
@@ -37,7 +38,7 @@ _JACOBIANS = 8  # for one cut
 _STALL = 0.15  # of the cost
 _NEAR = (1.5, 2.5)  # the worst ratio from which the corridors are held, while the fit still gains and once it stalls
 _REACH = (1.15, 1.06, 1.03, 0)  # the worst ratio that is still worth each round of reweighting
-_FIRMNESS = 3.0
+_FIRMNESS = 3.0  # see `Bounds`
 _DC_EMPHASIS = 0.3  # at first, as the leaks are set apart from the fit
 _LEAK = 0.3  # of what is allowed at DC
 _MORE_MISSES = 1.3  # times as many curves may be outside, where the goal is missed
@@ -110,7 +111,8 @@ class _Pruner:
             admittance = modes.convert().stabilise(whole.samples)
             return modes if _count_ties(modes) < _CLEARLY_SPARSER * _count_ties(admittance) else admittance
 
-        for factor in _TRUNCATIONS:
+        # A truncation seldom leaves less than a quarter of the work of a fit.
+        for factor in _TRUNCATIONS if len(whole.modes) and 2 * self.work.left > whole.step_work else ():
             modes = truncate_modes(whole, factor * max(whole.misfit, 1))
             if failed < modes.size < whole.modes.size and replace(whole, modes=modes).may_go_on():
                 if self._try(convert(modes)):

@@ -1,6 +1,6 @@
 """Modes that are too few for the goal, for a user who needs a small model more than a close one.
 
-The cuts of `mode_pruning` go on, whatever the loss. No corridor can be kept at such sizes, so only the rms error counts.
+The cuts of `mode_pruning` go on, whatever the loss. No corridor holds at such sizes, so only the rms error counts.
 """
 
 import math
@@ -29,7 +29,7 @@ _SLIGHT = 1.02  # times the misfit: a cost with no more penalty is near enough t
 
 
 def shrink_modes(problem: Problem, modes: Modes, poles: int, budget: int | None) -> Iterator[Modes]:
-    """Yield ever fewer passive modes, from the `budget` down if there is one. They came from a fit of so many `poles`."""
+    """Yield ever fewer passive modes, from the `budget` down if there is one. Their fit had so many `poles`."""
     fitter = PassiveFitter(replace(problem, goal=Goal(max(_ROUGH, problem.goal.tol))), poles)
     samples = fitter.samples_for(poles // 2, modes.ports**2)
     work = Work(_WORK[bool(budget)] * allow_work(modes.size, problem))

@@ -125,7 +125,7 @@ class Modes:
 
     @property
     def plain_strengths(self) -> Complexes:
-        """The strength that would make each pair plain. J leaves out how its phase follows the pole, which is slight."""
+        """The strength that makes each pair plain. J leaves out how its phase follows the pole, which is slight."""
         return self.strengths.real * (1 - 1j * self.poles.real / np.where(self.poles.imag, self.poles.imag, np.inf))
 
     @property
@@ -271,7 +271,7 @@ class Modes:
         return rows.reshape(len(rows), -1).view(float)
 
     def gradients(self, s: Complexes, slopes: Complexes, *, is_summed: bool = False) -> Reals:
-        """Return the gradients (K, unknowns) of K sums of  Re(slope dF),  each at its own s, or one row for them all."""
+        """Return the gradients (K, unknowns) of K sums of  Re(slope dF),  each at its own s, or one row for all."""
         c, v, entries = self.strengths, self.shapes, pack(slopes)
         fractions = np.reciprocal(np.array([s, s.conj()]).T[:, None] - self.poles[:, None])
         powers, both = np.array([fractions, fractions * fractions]), np.stack([entries, entries.conj()], axis=1)

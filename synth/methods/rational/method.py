@@ -42,12 +42,13 @@ def fit_rational(problem: Problem, *, prunes_above: int = 0, budget: int | None 
     if problem.user_limits:
         raise InputError("the rational method cannot bound its values: leave out the limits, or use another method")
     passive = replace(problem, allow_active=False, goal=replace(problem.goal, follows_gain=False))
-    return fit_poles(passive, prunes_above, budget or problem.max_elements)
+    return fit_poles(passive, prunes_above, budget)
 
 
 def fit_poles(problem: Problem, prunes_above: int = 0, budget: int | None = None) -> Iterator[Model]:
     """Yield stable models. They are made passive, unless the problem allows active ones."""
-    ports, most, smallest = problem.data.ports, problem.max_elements, math.inf
+    ports, most = problem.data.ports, problem.max_elements
+    budget, smallest = budget or most, math.inf
 
     def limit_order(elements: int) -> int:
         return max(elements // (ports * (ports + 1)) - 1, 0)  # a pole takes N + 1 for each port, as does their block
