@@ -26,6 +26,7 @@ from synth.poles.vector import Samples
 from synth.stopping import should_stop
 from synth.sweep import Z0
 
+LEAST_OHMS = 1e-5  # that all simulators keep. Beside less, a solver also loses the digits of the other elements.
 _WORK = 8e6  # see `Work`. It is times the size to the power 1.5, as a small fit is also quickly found.
 _MOST_WORK = 5.5e11
 _TRUNCATIONS = (1.6, 1.1)  # times the cost, which a truncation may reach before it is refitted
@@ -109,7 +110,10 @@ class _Pruner:
             if self.fitter.keeps_gain:
                 return modes
             admittance = modes.convert().stabilise(whole.samples)
-            return modes if _count_ties(modes) < _CLEARLY_SPARSER * _count_ties(admittance) else admittance
+            is_shorted = abs(admittance.constant).max() > Z0 / LEAST_OHMS / 10
+            return (
+                modes if is_shorted or _count_ties(modes) < _CLEARLY_SPARSER * _count_ties(admittance) else admittance
+            )
 
         # A truncation seldom leaves less than a quarter of the work of a fit.
         for factor in _TRUNCATIONS if len(whole.modes) and 2 * self.work.left > whole.step_work else ():

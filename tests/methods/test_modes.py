@@ -112,7 +112,7 @@ def test_gain_is_removed_for_less_than_scaling_costs(seed):
     assert misfits[0] < 0.5 * misfits[1]
 
 
-@pytest.mark.parametrize("strength", [1e9, 1e9j, -1e9 + 3e8j])
+@pytest.mark.parametrize("strength", [1e9, 1e9j, -1e9 + 3e8j, 3e9 + 2e8j])  # the last is a plain resonator's
 @pytest.mark.parametrize("shape", [[1, 1], [1, -1], [1, 0], [1, 0.3j]])
 @pytest.mark.parametrize("is_admittance", [False, True])
 def test_a_star_is_exact_where_its_savings_fail(strength, shape, is_admittance):
@@ -170,3 +170,14 @@ def test_a_budget_below_the_modes_of_a_long_line_still_gives_a_circuit():
     small = synth.fit(line, tol=0.02, effort=0.2, max_elements=95)
     open_ports = np.sqrt(np.mean(abs(np.eye(2) - line.s) ** 2))
     assert 70 < small.circuit.size <= 95 and not small.met and small.rms < 0.55 * open_ports
+
+
+@pytest.mark.parametrize(("henries", "farads"), [(5e-9, 1e-12), (1e-9, 5e-12), (2e-9, 2e-12)])
+def test_a_lossless_shunt_part_gets_no_resistor_that_a_solver_cannot_hold(henries, farads):
+    hertz = np.linspace(0, 5e9, 101)
+    s = 2j * np.pi * hertz
+    y = 50 * s * farads / (1 + s * s * henries * farads)
+    data = network((2 / (2 + y))[:, None, None] - np.eye(2), hertz)
+    result = synth.fit(data, "rational", 1e-7)
+    assert min(abs(resistor.value) for resistor in result.circuit.of_kind(synth.Kind.R)) >= 1e-5
+    assert result.met and synth.audit(result, data).ok

@@ -9,11 +9,12 @@ from synth.circuit.graph import Kind
 from synth.errors import InputError
 from synth.methods.rational.modes import as_modes
 from synth.methods.rational.pi import as_pi
-from synth.optimise.mode_pruning import price_modes, prune_modes
+from synth.optimise.mode_pruning import LEAST_OHMS, price_modes, prune_modes
 from synth.optimise.passive_fits import PassiveFit, passive_fits
 from synth.optimise.problem import Model, Problem, verify_model
 from synth.optimise.reweighted_fits import reweighted_fits
 from synth.optimise.rough_modes import shrink_modes
+from synth.optimise.trail import Stage
 from synth.poles.admittance import admittance_of
 from synth.poles.modal import Modes
 from synth.poles.model import PoleResidue
@@ -126,6 +127,7 @@ def _realise_modes(modes: Modes, fit: PassiveFit, problem: Problem) -> Model | N
     if modes.ports * modes.order <= _MOST_FOR_PI:
         y = modes.fractions if modes.is_admittance else admittance_of(modes.fractions, negligible=fit.margin / 100)
         stages.insert(0, as_pi(PoleResidue(y.poles, y.residues / Z0, y.constant / Z0, y.slope)))
+    stages = [stage for stage in stages if (stage is stars and not modes.is_admittance) or not _has_short(stage)]
     for stage in sorted(stages, key=lambda stage: stage.circuit.size):
         notes = [_STARS] if stage is stars else []
         if any(element.kind == Kind.R for element in stage.circuit.negative):
@@ -134,3 +136,8 @@ def _realise_modes(modes: Modes, fit: PassiveFit, problem: Problem) -> Model | N
         if (model := verify_model(problem, "rational", trail, notes)) and not model.passivity.unstable_poles:
             return model if model.passivity.passive else replace(model, notes=(_ACTIVE, *model.notes))
     return None
+
+
+def _has_short(stage: Stage) -> bool:
+    """Tell whether a resistor is all but a short, as in the Y of a lossless part whose ports are joined."""
+    return any(abs(float(element.value)) < LEAST_OHMS for element in stage.circuit.of_kind(Kind.R))

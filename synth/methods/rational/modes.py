@@ -69,7 +69,7 @@ def _realise_mode(pole: complex, strength: complex, shape: Complexes, is_plain: 
         # At these scales each row of the conductances adds up to zero, which leaves no resistor to the reference.
         scale = -np.linalg.solve(matrices[Kind.R], ties.sum(axis=1))
         inverse = abs(strength / pole) * np.eye(1) if is_plain else abs(np.linalg.inv(matrices[Kind.R]))
-        usual = inverse @ np.linalg.norm(ties, axis=1)
+        usual = inverse.max(axis=1) * np.linalg.norm(ties)
         is_sound = (_MOST_CANCELLATION * abs(scale) > usual) & (abs(scale) < _MOST_CANCELLATION**2 * usual)
         return build(*np.where(is_sound, scale, usual))
 
