@@ -22,7 +22,9 @@ from synth.stopping import should_stop
 _ROUGH = 0.1  # the rms error that costs 1, for which the dampings are made
 _DAMPING = 1.0  # for the prices. So deep a cut cannot count on the other modes to make up for much.
 _MARGIN = 1e-5  # by which the gain stays below 1
-_CUT = (0.04, 0.25)  # of the size: the least and the most
+_LEAST_CUT = 0.04  # of the size
+_MOST_CUT = (0.25, 0.6)  # the same, and where the modes are so many that each fit and each proof takes seconds
+_HUGE = 700  # elements
 _WORK = (1.5, 8)  # times that for pruning the modes that are left, without a budget and with one
 _JACOBIANS = 5  # for each size
 _SLIGHT = 1.02  # times the misfit: a cost with no more penalty is near enough to passive
@@ -32,7 +34,7 @@ def shrink_modes(problem: Problem, modes: Modes, poles: int, budget: int | None)
     """Yield ever fewer passive modes, from the `budget` down if there is one. Their fit had so many `poles`."""
     fitter = PassiveFitter(replace(problem, goal=Goal(max(_ROUGH, problem.goal.tol))), poles)
     samples = fitter.samples_for(poles // 2, modes.ports**2)
-    work = Work(_WORK[bool(budget)] * allow_work(modes.size, problem))
+    work = Work(_WORK[bool(budget)] * allow_work(modes.size if budget else min(modes.size, _HUGE), problem))
 
     def start(modes: Modes) -> ModeFit:
         bounds = Bounds(_MARGIN, find_grid(modes, samples)[::3], np.zeros((0, modes.ports)), 0, problem.data)
@@ -43,7 +45,7 @@ def shrink_modes(problem: Problem, modes: Modes, poles: int, budget: int | None)
         while fit.may_go_on():
             size, damping = fit.modes.size, DAMPING
             with np.errstate(all="ignore"):
-                most = np.clip(size - (budget or 0), *np.multiply(_CUT, size))
+                most = np.clip(size - (budget or 0), _LEAST_CUT * size, _MOST_CUT[size > _HUGE] * size)
                 fit = start(cut_modes(fit, tangent, math.inf, most, _DAMPING)[0])
                 is_wanted = fit.modes.size <= (budget or size)
                 for _ in range(_JACOBIANS):

@@ -23,7 +23,9 @@ from synth.poles.modal import Modes
 from synth.sweep import Z0
 from synth.symbolic.rules import rule
 
-_MOST_CANCELLATION = 300  # that is accepted to save an element
+_MOST_CANCELLATION = 3000  # that is accepted to save an element
+_MOST_MIX = 300  # its square is what cancels
+_SIEMENS = (1e-10, 1e3)  # between which a node's largest conductance must then lie
 
 
 class _Star(NamedTuple):
@@ -62,16 +64,21 @@ def _realise_mode(pole: complex, strength: complex, shape: Complexes, is_plain: 
     if is_plain or not pole.imag:
         build = partial(_build_plain if is_plain else _build_real, pole, strength, shape.real)
     else:  # this mix leaves no capacitor between the two nodes
-        is_mixed = abs(strength.imag) < _MOST_CANCELLATION * abs(strength.real)
+        is_mixed = abs(strength.imag) < _MOST_MIX * abs(strength.real)
         build = partial(_build_pair, pole, strength, shape, -strength.imag / strength.real if is_mixed else 0)
     with np.errstate(divide="ignore"):
         _, matrices, ties = build()
-        # At these scales each row of the conductances adds up to zero, which leaves no resistor to the reference.
-        scale = -np.linalg.solve(matrices[Kind.R], ties.sum(axis=1))
-        inverse = abs(strength / pole) * np.eye(1) if is_plain else abs(np.linalg.inv(matrices[Kind.R]))
-        usual = inverse.max(axis=1) * np.linalg.norm(ties)
-        is_sound = (_MOST_CANCELLATION * abs(scale) > usual) & (abs(scale) < _MOST_CANCELLATION**2 * usual)
-        return build(*np.where(is_sound, scale, usual))
+        return build(*_choose_scales(matrices[Kind.R], ties))
+
+
+def _choose_scales(g: Reals, ties: Reals) -> Reals:
+    """Return scales at which no resistor goes to the reference, or else moderate ones. They multiply rows and columns."""
+    scales = -np.linalg.solve(g, ties.sum(axis=1))
+    own, tied = abs(g * scales).max(axis=1), abs(ties).max(axis=1)
+    largest = abs(scales) * np.maximum(own, tied)
+    if ((_SIEMENS[0] < largest) & (largest < _SIEMENS[1]) & (tied < _MOST_CANCELLATION * own)).all():
+        return scales
+    return 1 / np.sqrt(Z0 * np.maximum(abs(g).max(axis=1), Z0))
 
 
 def _build_real(pole: complex, strength: complex, shape: Reals, k: float = 1) -> _Star:
