@@ -306,6 +306,25 @@ def test_a_one_way_box_is_fitted_as_a_miss(save):
     assert not result.met and result.passive and "reciprocal" in " ".join(result.warnings)
 
 
+@pytest.mark.parametrize("options", [{}, {"ports": [1, 2]}])
+def test_an_ideal_isolator_is_no_wire_that_was_measured_one_way(options, save, tmp_path):
+    path = save(".subckt i a b ref\nR1 a ref 50\nR2 b ref 50\nG1 ref b a ref 0.04\n.ends\n")
+    (wire := tmp_path / "wire.cir").write_text(".subckt w a b ref\nR1 a b 1m\n.ends\n")
+    result = synth.fit(path, "rational", band="1GHz:5GHz", **options)
+    assert not result.met and "not reciprocal" in " ".join(result.warnings) and synth.audit(result, path).ok
+    assert not synth.check(wire, path, band="1GHz:5GHz", tol=0.01, **options).met
+    assert synth.check(path, path, band="1GHz:5GHz", goal=True, **options).met
+
+
+@pytest.mark.parametrize("leak", ["G1 m n m n -1e-8", "R2 m n -1e8"])
+@pytest.mark.parametrize(("farads", "hides_capacitor"), [("1p", False), ("10u", True)])
+def test_a_negative_leak_is_no_short_at_dc(leak, farads, hides_capacitor, save):
+    path = save(f".subckt c a ref\nL1 a m 1n\nC1 m n {farads}\n{leak}\nR1 n ref 0.1\n.ends\n")
+    result = synth.fit(path, band="1GHz:3GHz")
+    assert result.met and ("At DC the original has -100 Mohm" in " ".join(result.warnings)) == hides_capacitor
+    assert len(result.warnings) == hides_capacitor
+
+
 def test_each_direction_is_solved_once_for_a_spot(save, monkeypatch):
     fit, asked, solve = isolator(0.01), [], BlackBox.scattering
     found = synth.check(save(fit), fit.network)
@@ -317,3 +336,10 @@ def test_each_direction_is_solved_once_for_a_spot(save, monkeypatch):
 def test_a_sweep_of_many_batches_is_that_of_each_point(save):
     box, hertz = synth.check(save(MIXED)).circuit, np.geomspace(1e3, 1e11, 1500)
     np.testing.assert_allclose(box.scattering(hertz)[::149], [box.scattering(x)[0] for x in hertz[::149]], atol=1e-13)
+
+
+@pytest.mark.parametrize(("siemens", "is_unstable"), [(-0.01, True), (0.01, False)])
+def test_a_fit_says_that_its_original_is_unstable(siemens, is_unstable, save):
+    path = save(f"R1 a b 20\nC1 b ref 1p\nC2 m ref 1p\nG1 m ref m ref {siemens}")
+    result = synth.fit(path, band="10MHz:5GHz")
+    assert result.met and any("unstable" in line for line in result.warnings) == is_unstable

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from synth.auditing.between import Added, add_probes, holds_between
 from synth.circuit.black_box import BlackBox
+from synth.circuit.box_safety import box_passivity
 from synth.circuit.graph import Circuit
-from synth.errors import InputError
+from synth.errors import InputError, SynthError
 from synth.goal.dc import AtDc, pairs_of
 from synth.io.spice_reader import LinearPart
 from synth.report.phrases import plural
@@ -36,9 +37,16 @@ def fit_netlist(netlist: LinearPart, fit_at: Callable[[Added], Result], sweep_at
     return replace(
         result,
         alternatives=tuple(others),
-        warnings=(*result.warnings, *_compare_wiring(netlist, result)),
+        warnings=(*result.warnings, *_warn_if_unstable(netlist.circuit), *_compare_wiring(netlist, result)),
         notes=(*_compare_sizes(netlist.name, netlist.circuit, result), *result.notes),
     )
+
+
+def _warn_if_unstable(original: Circuit | BlackBox) -> Iterator[str]:
+    """An AC analysis gives a response even where a transient would grow without bound."""
+    with suppress(SynthError):  # it is too large to tell
+        if isinstance(original, BlackBox) and (found := box_passivity(original)).unstable_poles:
+            yield f"The original is {found}. The model follows only its AC response."
 
 
 def _compare_wiring(netlist: LinearPart, result: Result) -> Iterator[str]:
@@ -48,7 +56,8 @@ def _compare_wiring(netlist: LinearPart, result: Result) -> Iterator[str]:
     pins = (netlist.pins[-1] if len(netlist.pins) > len(netlist.circuit.ports) else "0", *netlist.pins)
     original, model = _solve_at_dc(netlist.circuit).ohms, _solve_at_dc(result.circuit).ohms
     for (a, b), *both in zip(pairs_of(len(netlist.circuit.ports)).tolist(), original, model, strict=True):
-        if min(both) < _OPEN < max(both) and max(both) > _OTHER_WIRING * min(both):
+        path, leak = sorted(map(abs, both))  # a vector fit's leak is as often negative as not
+        if path < _OPEN < leak and leak > _OTHER_WIRING * path:
             old, new = (format_quantity(ohms, "ohm", 3) if ohms < math.inf else "no path" for ohms in both)
             remedy = " The band does not show that: start it at 0." if result.hertz[0] > 0 else ""
             yield f"At DC the original has {old} between the pins {pins[a]} and {pins[b]}, and the model {new}.{remedy}"
@@ -56,7 +65,9 @@ def _compare_wiring(netlist: LinearPart, result: Result) -> Iterator[str]:
 
 
 def _solve_at_dc(model: Circuit | BlackBox) -> AtDc:
-    return AtDc.of_response(model.scattering(0.0)[0]) if isinstance(model, BlackBox) else AtDc.of_circuit(model)
+    if isinstance(model, BlackBox):
+        return AtDc.of_response(model.scattering(0.0)[0], can_be_negative=True)
+    return AtDc.of_circuit(model)
 
 
 def _compare_sizes(name: str, original: Circuit | BlackBox, result: Result) -> list[str]:
