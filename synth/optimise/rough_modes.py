@@ -17,6 +17,7 @@ from synth.optimise.mode_pruning import allow_work
 from synth.optimise.passive_fits import PassiveFitter
 from synth.optimise.problem import Problem
 from synth.poles.modal import Modes
+from synth.poles.passive import find_peaks
 from synth.stopping import should_stop
 
 _ROUGH = 0.1  # the rms error that costs 1, for which the dampings are made
@@ -24,6 +25,7 @@ _DAMPING = 1.0  # for the prices. So deep a cut cannot count on the other modes 
 _MARGIN = 1e-5  # by which the gain stays below 1
 _LEAST_CUT = 0.04  # of the size
 _MOST_CUT = (0.25, 0.6)  # the same, and where the modes are so many that each fit and each proof takes seconds
+_CLEARLY_SMALLER = 0.9
 _HUGE = 700  # elements
 _WORK = (1.5, 8)  # times that for pruning the modes that are left, without a budget and with one
 _JACOBIANS = 5  # for each size
@@ -52,6 +54,16 @@ def shrink_modes(problem: Problem, modes: Modes, poles: int, budget: int | None)
                     tangent, (fit, damping) = fit, refine_modes(fit, damping)
                     if not fit.may_go_on() or (fit.cost < _SLIGHT * fit.misfit and not (budget and is_wanted)):
                         break
-                passive = make_passive(fit, tangent) if is_wanted and not should_stop() else None
-            if passive is not None:
+                if not is_wanted or should_stop():
+                    continue
+                passive = make_passive(fit, tangent)
+                passive = _scale_down(fit) if passive is None else passive
+            if passive.size <= (budget or _CLEARLY_SMALLER * modes.size):
                 yield passive
+
+
+def _scale_down(fit: ModeFit) -> Modes:
+    """Return the fit's S divided by its highest gain. That is sure to be passive, but has all its ties again."""
+    modes = fit.modes.convert().stabilise(fit.samples) if fit.modes.is_admittance else fit.modes
+    gain = find_peaks(modes, find_grid(modes, fit.samples), 1)[1]
+    return modes.scale(min(1, (1 - _MARGIN) / gain))

@@ -72,7 +72,10 @@ def _realise_mode(pole: complex, strength: complex, shape: Complexes, is_plain: 
 
 
 def _choose_scales(g: Reals, ties: Reals) -> Reals:
-    """Return scales at which no resistor goes to the reference, or else moderate ones. They multiply rows and columns."""
+    """Return scales for the nodes at which each row of conductances adds up to zero, or else moderate ones.
+
+    A row that adds up to zero leaves no resistor to the reference.
+    """
     scales = -np.linalg.solve(g, ties.sum(axis=1))
     own, tied = abs(g * scales).max(axis=1), abs(ties).max(axis=1)
     largest = abs(scales) * np.maximum(own, tied)
