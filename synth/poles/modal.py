@@ -262,10 +262,8 @@ class Modes:
         for port, own in enumerate(transfer):
             unknowns, changes = split(SHAPE + port, waves)
             rows[unknowns] = changes[:, i] * (own[j] * weight) + changes[:, j] * (own[i] * weight)
-        unknowns = self.unknowns[self.places.size :, 0]
-        a, b, units = (
-            own[unknowns >= 0] for own in (i, j, self.units[self.places.size :] / np.where(i == j, 2, 2**0.5))
-        )
+        unknowns, units = self.unknowns[self.places.size :, 0], self.units[self.places.size :]
+        a, b, units = i[unknowns >= 0], j[unknowns >= 0], (units / np.where(i == j, 2, np.sqrt(2)))[unknowns >= 0]
         crossed = transfer[a][:, i] * transfer[b][:, j] + transfer[a][:, j] * transfer[b][:, i]
         rows[unknowns[unknowns >= 0]] = crossed * weight * units[:, None, None]
         return rows.reshape(len(rows), -1).view(float)
