@@ -32,7 +32,8 @@ _GAIN_WEIGHT = (10, 1e6)  # times that of the samples: to keep the gain small, a
 _DAMPING_FOR_PASSIVITY = 0.5
 _HIGHEST_COST = 3.0  # that still raises the damping
 _TRIES = 4  # with one J, each with more damping and shorter steps
-_STEPS = 5  # with one factor
+_STEPS = (3, 5)  # with one factor: for few elements, and for many, where J costs far more than a step
+_MANY = 100
 _LONGEST_STEP = (2, 0.3)  # in the units of `Modes`: of a fit, and towards passivity
 _STALL = 0.03  # of the cost
 _MOST_NEW_PLANES = 60
@@ -222,15 +223,16 @@ def find_grid(modes: Modes, samples: Samples) -> Reals:
 
 def refine_modes(start: ModeFit, damping: float) -> tuple[ModeFit, float]:
     """Return the best fit that one J leads to, and the damping for the next."""
-    fit = start
+    fit, steps = start, _STEPS[start.modes.size > _MANY]
     for tries in range(_TRIES):
-        setbacks = 0
-        for trial in islice(start.descend(start, damping * 8**tries, 0.4**tries), _STEPS):
-            fit, before = min(fit, trial, key=lambda own: own.cost), fit.cost
-            setbacks += trial.cost > (1 - _STALL) * before
-            if setbacks > 2 or (setbacks and trial.cost < (1 + _STALL) * before):
+        setbacks, last = 0, math.inf
+        for trial in islice(start.descend(start, damping * 8**tries, 0.4**tries), steps):
+            fit, before, last = min(fit, trial, key=lambda own: own.cost), fit.cost, trial.cost
+            setbacks += last > (1 - _STALL) * before
+            if setbacks > 2 or (setbacks and last < (1 + _STALL) * before):
                 break
-        if fit is not start:
+        # A step that changes nothing has converged, unless it only traded one breach for another.
+        if fit is not start or (not start.bounds.firmness and last < (1 + _STALL) * start.cost):
             break
     return fit, damping * 8**tries / 5
 
