@@ -36,7 +36,7 @@ def largest_gain(s: Complexes) -> Reals:
 
 
 def invert(matrices: Complexes) -> Complexes:
-    """The inverse of each matrix (F, N, N). LAPACK spends longer on calling for a small one than on solving it."""
+    """The inverse of each symmetric matrix (F, N, N). For a small one, calling LAPACK takes longer than solving."""
     if matrices.shape[1] > 2:
         return np.linalg.inv(matrices)
     if matrices.shape[1] == 1:
