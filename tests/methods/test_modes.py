@@ -181,3 +181,14 @@ def test_a_lossless_shunt_part_gets_no_resistor_that_a_solver_cannot_hold(henrie
     result = synth.fit(data, "rational", 1e-7)
     assert min(abs(resistor.value) for resistor in result.circuit.of_kind(synth.Kind.R)) >= 1e-5
     assert result.met and synth.audit(result, data).ok
+
+
+@pytest.mark.parametrize("size", [1e-1, 1e5])
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_a_very_weak_or_sharp_mode_gets_moderate_values(size, is_plain):
+    modes = Modes.of_vectors(np.array([-1e4 + 3e10j]), size * np.array([[1, 0.5 + 0j]]), np.eye(2))
+    modes = replace(modes, is_admittance=True)
+    modes = modes.without(np.flatnonzero(modes.values == 0)) if is_plain else modes
+    circuit = as_modes(modes).circuit
+    assert all(1e-8 < 3e10 * abs(capacitor.value) < 1e4 for capacitor in circuit.of_kind(synth.Kind.C))
+    assert_allclose(synth.scattering(circuit, HERTZ), modes(S), atol=1e-9)

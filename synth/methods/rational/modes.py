@@ -25,7 +25,7 @@ from synth.symbolic.rules import rule
 
 _MOST_CANCELLATION = 3000  # that is accepted to save an element
 _MOST_MIX = 300  # its square is what cancels
-_SIEMENS = (1e-10, 1e3)  # between which a node's largest conductance must then lie
+_SIEMENS = (1e-7, 1e4)  # for a node's admittance. Over a wider span, other tools' eigenvalues of the circuit go wrong.
 
 
 class _Star(NamedTuple):
@@ -68,20 +68,21 @@ def _realise_mode(pole: complex, strength: complex, shape: Complexes, is_plain: 
         build = partial(_build_pair, pole, strength, shape, -strength.imag / strength.real if is_mixed else 0)
     with np.errstate(divide="ignore"):
         _, matrices, ties = build()
-        return build(*_choose_scales(matrices[Kind.R], ties))
+        levels = abs(matrices[Kind.R]) + abs(pole * matrices[Kind.C])
+        return build(*_choose_scales(matrices[Kind.R], levels, ties))
 
 
-def _choose_scales(g: Reals, ties: Reals) -> Reals:
+def _choose_scales(g: Reals, levels: Reals, ties: Reals) -> Reals:
     """Return scales for the nodes at which each row of conductances adds up to zero, or else moderate ones.
 
-    A row that adds up to zero leaves no resistor to the reference.
+    A row that adds up to zero leaves no resistor to the reference. `levels` are the sizes of G and p C together.
     """
     scales = -np.linalg.solve(g, ties.sum(axis=1))
     own, tied = abs(g * scales).max(axis=1), abs(ties).max(axis=1)
-    largest = abs(scales) * np.maximum(own, tied)
+    largest = abs(scales) * np.maximum((levels * abs(scales)).max(axis=1), tied)
     if ((_SIEMENS[0] < largest) & (largest < _SIEMENS[1]) & (tied < _MOST_CANCELLATION * own)).all():
         return scales
-    return 1 / np.sqrt(Z0 * np.maximum(abs(g).max(axis=1), Z0))
+    return 1 / np.sqrt(Z0 * np.maximum(levels.max(axis=1), Z0))
 
 
 def _build_real(pole: complex, strength: complex, shape: Reals, k: float = 1) -> _Star:
