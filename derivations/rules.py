@@ -124,14 +124,6 @@ def real_mode(p, r, k):
     )
 
 
-def plain_mode(a, c, h, k):
-    return (
-        -k**2/a,  # C
-        -c*k**2/a,  # G
-        -a/(h*k**2),  # L
-    )
-
-
 def pair_of_modes(p_re, p_im, r_re, r_im, m, ka, kb):
     return (
         ka*(ka*m**2*r_re + 2*ka*m*r_im - ka*r_re + kb*m*r_re + kb*r_im)/(2*(r_im**2 + r_re**2)),  # Ca
@@ -373,7 +365,6 @@ RULES = (
     Rule('pole of z at zero', ('k',), {'C': '1/k'}, pole_of_z_at_zero),
     Rule('pole pair', ('p_re', 'p_im', 'r_re', 'r_im'), {'a': '2*r_re', 'b': '-2*p_im*r_im - 2*p_re*r_re', 'c': '-2*p_re', 'h': 'p_im**2 + p_re**2'}, pole_pair),
     Rule('real mode', ('p', 'r', 'k'), {'C': '-k**2/r', 'G': 'k**2*p/r'}, real_mode),
-    Rule('plain mode', ('a', 'c', 'h', 'k'), {'C': '-k**2/a', 'G': '-c*k**2/a', 'L': '-a/(h*k**2)'}, plain_mode),
     Rule('pair of modes', ('p_re', 'p_im', 'r_re', 'r_im', 'm', 'ka', 'kb'), {'Ca': 'ka*(ka*m**2*r_re + 2*ka*m*r_im - ka*r_re + kb*m*r_re + kb*r_im)/(2*(r_im**2 + r_re**2))', 'Cb': 'kb*(ka*m*r_re + ka*r_im + kb*r_re)/(2*(r_im**2 + r_re**2))', 'Cab': '-ka*kb*(m*r_re + r_im)/(2*(r_im**2 + r_re**2))', 'Ga': '-ka**2*(m**2*p_im*r_im + m**2*p_re*r_re - 2*m*p_im*r_re + 2*m*p_re*r_im - p_im*r_im - p_re*r_re)/(2*(r_im**2 + r_re**2))', 'Gb': '-kb**2*(p_im*r_im + p_re*r_re)/(2*(r_im**2 + r_re**2))', 'Rab': '2*(r_im**2 + r_re**2)/(ka*kb*(m*p_im*r_im + m*p_re*r_re - p_im*r_re + p_re*r_im))'}, pair_of_modes),
     Rule('cauer section', ('k11', 'k12', 'k22', 'a'), {'Aa': 'k11 - k12/a', 'Ab': '-k12/a + k22/a**2', 'Ac': 'k12/a'}, cauer_section),
     Rule('modified-t arms', ('Rs', 'Ls', 'gamma', 'd', 'e', 'Lm'), {'Rs1': 'Rs*gamma/(gamma + 1)', 'Ls1': 'Ls*gamma/(gamma + 1)', 'Rs2': 'Rs/(gamma + 1)', 'Ls2': 'Ls/(gamma + 1)', 'Rz': '-Rs*gamma/(gamma + 1)**2 + d', 'Lz': 'Lm - Ls*gamma/(gamma + 1)**2 + e'}, modified_t_arms),

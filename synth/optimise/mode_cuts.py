@@ -12,7 +12,6 @@ from synth.stopping import should_stop
 
 _NEXT_ORDER = 0.93
 _PATIENCE = 3  # orders in a row that cost too much
-_LEAST_Q = 10  # of a plain resonator, as a pole's frequency over its damping
 _DAMPING = 0.003  # for the prices. With less, they count on steps that are too long to be linear.
 
 
@@ -76,8 +75,7 @@ def _list_parts(modes: Modes, *, cuts_constant: bool) -> tuple[list[Indices], li
     """Return the unknowns of each part that can be removed, and how they change if it is.
 
     A mode goes by losing its strength, with the rest of it held. A tie can also lose only its imaginary part. The
-    diagonal of the constant stays, as the ties leave a resistor from each port to the reference anyway. A sharp
-    mode with a real shape can become a plain resonator.
+    diagonal of the constant stays, as the ties leave a resistor from each port to the reference anyway.
     """
     values, strengths = modes.values, np.zeros(modes.free.sum())
     own = modes.unknowns[modes.places[:, STRENGTH]]
@@ -86,8 +84,4 @@ def _list_parts(modes: Modes, *, cuts_constant: bool) -> tuple[list[Indices], li
     constant = modes.unknowns[modes.places.size :][cuts_constant & np.not_equal(*np.triu_indices(modes.ports))]
     entries = np.vstack([modes.unknowns[modes.places[:, SHAPE:].ravel()], constant])
     ties = [tie[tie >= 0] for tie in entries[entries[:, 0] >= 0]] + list(entries[entries[:, 1] >= 0, 1:])
-    is_real = (modes.unknowns[modes.places[:, SHAPE:], 1] < 0).all(axis=1)
-    may_be_plain = modes.is_admittance & is_real & (own[:, 1] >= 0) & (modes.poles.imag > -_LEAST_Q * modes.poles.real)
-    turns = (modes.plain_strengths - modes.strengths).imag / abs(modes.strengths)
-    changes = [*(-strengths[part] for part in whole), *(-values[part] for part in ties), *turns[may_be_plain, None]]
-    return [*whole, *ties, *own[may_be_plain, 1:]], changes
+    return whole + ties, [-strengths[part] for part in whole] + [-values[part] for part in ties]

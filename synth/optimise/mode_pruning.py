@@ -28,7 +28,7 @@ from synth.sweep import Z0
 
 LEAST_OHMS = 1e-5  # that all simulators keep. Beside less, a solver also loses the digits of the other elements.
 _WORK = 8e6  # see `Work`. It is times the size to the power 1.5, as a small fit is also quickly found.
-_MOST_WORK = 5.5e11
+_MOST_WORK = 6.5e11
 _TRUNCATIONS = (1.6, 1.1)  # times the cost, which a truncation may reach before it is refitted
 _WEAK_TIE = 0.03  # of a mode's strongest
 _CLEARLY_SPARSER = 0.8  # times the ties

@@ -119,16 +119,6 @@ class Modes:
         return self.table[:, STRENGTH]
 
     @property
-    def is_plain(self) -> Flags:
-        """Which pairs are plain resonators,  a s / (s^2 + c s + h).  The phase of their strength is not free."""
-        return (self.poles.imag > 0) & (self.unknowns[self.places[:, STRENGTH], 1] < 0)
-
-    @property
-    def plain_strengths(self) -> Complexes:
-        """The strength that makes each pair plain. J leaves out how its phase follows the pole, which is slight."""
-        return self.strengths.real * (1 - 1j * self.poles.real / np.where(self.poles.imag, self.poles.imag, np.inf))
-
-    @property
     def shapes(self) -> Complexes:
         return self.table[:, SHAPE:]
 
@@ -210,13 +200,6 @@ class Modes:
         share = moved.real / self.poles.real
         damping = self.poles.real * np.where(share > 0.5, share, 0.25 / np.maximum(1 - share, 0.5))
         numbers[self.places[:, POLE]] = stabilise(damping + 1j * np.maximum(moved.imag, self.poles.imag / 4), samples)
-        return replace(self, numbers=numbers)._keep_plain()
-
-    def _keep_plain(self) -> Modes:
-        if not (is_plain := self.is_plain).any():
-            return self
-        numbers = self.numbers.copy()
-        numbers[self.places[is_plain, STRENGTH]] = self.plain_strengths[is_plain]
         return replace(self, numbers=numbers)
 
     def scale(self, factor: float) -> Modes:
@@ -232,7 +215,7 @@ class Modes:
         numbers.view(float)[parts], free[parts] = 0, False
         gone = self.places[numbers[self.places[:, POLE]] == 0].ravel()
         free = np.delete(free.reshape(-1, 2), gone, axis=0).ravel()
-        return replace(self, numbers=np.delete(numbers, gone), free=free)._keep_plain()
+        return replace(self, numbers=np.delete(numbers, gone), free=free)
 
     def jacobian(self, s: Complexes, transfer: Complexes, weight: Reals) -> Reals:
         """Return J (unknowns, 2 F entries) of the weighted `pack` entries of S, as real and imaginary parts in turn."""

@@ -151,13 +151,6 @@ def _real_mode() -> Formulas:
     return {"C": admittance.nth(1), "G": admittance.nth(0)}
 
 
-def _plain_mode() -> Formulas:
-    """The same node with an inductor as well adds  a s v v' / (s^2 + c s + h)."""
-    admittance = _solve_node_block(Matrix([[TERMS["series resonator"].value]]), Matrix([[Symbol("k")]]))[0]
-    times_s = sympy.Poly(sympy.cancel(s * admittance), s)
-    return {"C": times_s.nth(2), "G": times_s.nth(1), "L": 1 / times_s.nth(0)}
-
-
 def _pair_of_modes() -> Formulas:
     """Two nodes with the ties  ka (Re v + m Im v)  and  kb Im v  add  r v v' / (s - p)  and its conjugate to Y."""
     p_re, p_im, r_re, r_im, m, ka, kb = symbols("p_re p_im r_re r_im m ka kb")
@@ -356,7 +349,6 @@ _RULES: dict[str, _Recipe] = {
     **{name: (term.inputs, partial(realise_branch, term.branch, term.impedance)) for name, term in TERMS.items()},
     "pole pair": ("p_re p_im r_re r_im", _pole_pair),
     "real mode": ("p r k", _real_mode),
-    "plain mode": ("a c h k", _plain_mode),
     "pair of modes": ("p_re p_im r_re r_im m ka kb", _pair_of_modes),
     "cauer section": ("k11 k12 k22 a", _cauer_section),
     "modified-t arms": ("Rs Ls gamma d e Lm", _modified_t_arms),

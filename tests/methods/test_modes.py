@@ -121,13 +121,13 @@ def test_a_star_is_exact_where_its_savings_fail(strength, shape, is_admittance):
     assert_allclose(synth.scattering(as_modes(modes).circuit, HERTZ), modes(S), atol=1e-10)
 
 
-def test_a_plain_resonator_takes_an_element_for_each_port_and_two_more(ngspice):
-    modes = Modes.of_vectors(np.array([-2e8 + 3e10j]), np.array([[3e4, 1e4, -2e4]]) + 0j, np.eye(3))
+def test_a_real_shape_takes_an_element_for_each_port_and_three_more(ngspice):
+    modes = Modes.of_vectors(np.array([-2e8 + 3e10j]), np.array([[3e4, 1e4, -2e4]]) * (1 + 0.25j), np.eye(3))
     modes = replace(modes, is_admittance=True)
-    plain = modes.without(np.flatnonzero(modes.values == 0))
-    circuit = as_modes(plain).circuit
-    assert plain.is_plain.all() and circuit.size == plain.size == 3 + 2 + 3  # with a resistor across each port
-    assert_allclose(ngspice_scattering(ngspice, circuit, HERTZ[::20]), plain(S[::20]), atol=1e-6)
+    real = modes.without(np.flatnonzero(abs(modes.values) < 1e-12))
+    circuit = as_modes(real).circuit
+    assert circuit.size == real.size == 3 + 3 + 3  # with a resistor across each port
+    assert_allclose(ngspice_scattering(ngspice, circuit, HERTZ[::20]), real(S[::20]), atol=1e-6)
 
 
 def test_floating_ports_get_the_leak_that_is_asked_for():
@@ -146,11 +146,12 @@ def test_known_modes_come_back_at_about_their_size(ports, touched, tol, ngspice)
     assert_allclose(ngspice_scattering(ngspice, result.circuit, HERTZ[::40]), truth(S[::40]), atol=0.02)
 
 
-def test_a_line_takes_under_five_elements_for_a_pair_of_poles_and_offers_smaller_sizes():
+def test_a_line_takes_about_five_elements_for_a_pair_of_poles_and_offers_smaller_sizes():
     line = make_line(1e-9, 120)
     result = synth.fit(line, "rational", 0.01)
-    states = len(result.circuit.of_kind(synth.Kind.C, synth.Kind.L))
-    assert result.met and states > 40 and result.circuit.size < 2.5 * states and synth.audit(result, line).ok
+    states = len(result.circuit.of_kind(synth.Kind.C))
+    assert not result.circuit.of_kind(synth.Kind.L)
+    assert result.met and states > 40 and result.circuit.size < 2.7 * states and synth.audit(result, line).ok
     assert sum(other.circuit.size < 0.8 * result.circuit.size for other in result.alternatives) >= 2
 
 
@@ -184,11 +185,9 @@ def test_a_lossless_shunt_part_gets_no_resistor_that_a_solver_cannot_hold(henrie
 
 
 @pytest.mark.parametrize("size", [1e-1, 1e5])
-@pytest.mark.parametrize("is_plain", [False, True])
-def test_a_very_weak_or_sharp_mode_gets_moderate_values(size, is_plain):
+def test_a_very_weak_or_sharp_mode_gets_moderate_values(size):
     modes = Modes.of_vectors(np.array([-1e4 + 3e10j]), size * np.array([[1, 0.5 + 0j]]), np.eye(2))
     modes = replace(modes, is_admittance=True)
-    modes = modes.without(np.flatnonzero(modes.values == 0)) if is_plain else modes
     circuit = as_modes(modes).circuit
     assert all(1e-8 < 3e10 * abs(capacitor.value) < 1e4 for capacitor in circuit.of_kind(synth.Kind.C))
     assert_allclose(synth.scattering(circuit, HERTZ), modes(S), atol=1e-9)

@@ -1,8 +1,8 @@
 """Modes as stars of resistors, which take at most 2N + 2 elements for a pair of poles where a pi takes 2N(N+1).
 
 A mode is a node with a capacitor, or two for a pair of poles, and is tied to the ports by the real and the imaginary
-part of its shape. Eliminating its nodes adds it to the admittance of the ports. A plain resonator needs only one
-node, with an inductor as well.
+part of its shape. Eliminating its nodes adds it to the admittance of the ports. There are no inductors. One in
+place of the second node would often save an element, but makes a transient in ngspice several times slower.
 
 That builds modes of Y. For those of S, each port has a resistor of -50 ohm to an inner node, and the admittance
 (1 - S) / 100 ohm is built there. Behind that resistor, it has the impedance 50 (1 + S) / (1 - S).
@@ -21,7 +21,6 @@ from synth.circuit.wiring import port_nodes
 from synth.optimise.trail import Evaluation, Origin, Stage, evaluate_rule
 from synth.poles.modal import Modes
 from synth.sweep import Z0
-from synth.symbolic.rules import rule
 
 _MOST_CANCELLATION = 3000  # that is accepted to save an element
 _MOST_MIX = 300  # its square is what cancels
@@ -39,10 +38,10 @@ class _Star(NamedTuple):
 def as_modes(modes: Modes) -> Stage:
     ports, identity = modes.ports, np.eye(modes.ports)
     y = modes.scale((1 if modes.is_admittance else -0.5) / Z0)
-    stars = list(map(_realise_mode, y.poles.tolist(), y.strengths.tolist(), y.shapes, y.is_plain))
+    stars = list(map(_realise_mode, y.poles.tolist(), y.strengths.tolist(), y.shapes))
     end, inner = ports if modes.is_admittance else 2 * ports, sum(len(star.ties) for star in stars)
     nodes = (*port_nodes(ports), *(f"n{k + 1}" for k in range(end - ports)), *(f"m{k + 1}" for k in range(inner)))
-    matrices = {kind: np.zeros((len(nodes), len(nodes))) for kind in (Kind.R, Kind.C, Kind.L)}
+    matrices = {kind: np.zeros((len(nodes), len(nodes))) for kind in (Kind.R, Kind.C)}
     g, tied, places = matrices[Kind.R], slice(end - ports, end), []
     if not modes.is_admittance:
         g[:end, :end] = np.kron([[-1, 1], [1, -0.5]], identity) / Z0
@@ -59,10 +58,10 @@ def as_modes(modes: Modes) -> Stage:
     return Stage(Origin.ITERATION, description, circuit, evaluations=uses)
 
 
-def _realise_mode(pole: complex, strength: complex, shape: Complexes, is_plain: bool) -> _Star:
+def _realise_mode(pole: complex, strength: complex, shape: Complexes) -> _Star:
     """The nodes' voltages may be mixed and scaled, which saves up to three elements."""
-    if is_plain or not pole.imag:
-        build = partial(_build_plain if is_plain else _build_real, pole, strength, shape.real)
+    if not pole.imag:
+        build = partial(_build_real, pole, strength, shape.real)
     else:  # this mix leaves no capacitor between the two nodes
         is_mixed = abs(strength.imag) < _MOST_MIX * abs(strength.real)
         build = partial(_build_pair, pole, strength, shape, -strength.imag / strength.real if is_mixed else 0)
@@ -91,13 +90,6 @@ def _build_real(pole: complex, strength: complex, shape: Reals, k: float = 1) ->
     return _Star(use, {Kind.R: g, Kind.C: c}, k * shape[None])
 
 
-def _build_plain(pole: complex, strength: complex, shape: Reals, k: float = 1) -> _Star:
-    a, _, damping, square = rule("pole pair").function(pole.real, pole.imag, strength.real, strength.imag)
-    use = evaluate_rule("plain mode", a, damping, square, k)
-    c, g, henries = (np.array([[value]]) for value in use.outputs.values())
-    return _Star(use, {Kind.R: g, Kind.C: c, Kind.L: 1 / henries}, k * shape[None])
-
-
 def _build_pair(pole: complex, strength: complex, shape: Complexes, mix: float, ka: float = 1, kb: float = 1) -> _Star:
     use = evaluate_rule("pair of modes", pole.real, pole.imag, strength.real, strength.imag, mix, ka, kb)
     ca, cb, cab, ga, gb, rab = use.outputs.values()
@@ -109,6 +101,6 @@ def _build_pair(pole: complex, strength: complex, shape: Complexes, mix: float, 
 def _name_outputs(use: Evaluation, nodes: tuple[str, ...], names: dict[tuple[str, ...], str]) -> Evaluation:
     """Return the use of a mode's rule with the elements that have its outputs. `names` are by kind and ends."""
     a, b = nodes[0], nodes[-1]
-    ends = {"C": (a, GROUND), "L": (a, GROUND), "Ca": (a, GROUND), "Cb": (b, GROUND), "Cab": (a, b), "Rab": (a, b)}
+    ends = {"C": (a, GROUND), "Ca": (a, GROUND), "Cb": (b, GROUND), "Cab": (a, b), "Rab": (a, b)}
     places = {output: (output[0], *ends[output]) for output in use.outputs if output in ends}
     return replace(use, elements={output: names[place] for output, place in places.items() if place in names})

@@ -135,8 +135,7 @@ def pole_residue_page() -> str:
         "## Modes\n\nA term r v v'/(s - p) of a matrix Y has the shape v. It is built as an inner node, whose entries "
         "with the ports in the nodal matrix are k v. G is the sum of all the conductances at that node.",
         _rule("real mode", "For a real pole"),
-        _rule("plain mode", "With an inductor to the reference, for the term a s v v'/(s^2 + c s + h)"),
-        "Any other pair of poles takes two nodes, a and b, whose entries are ka (Re v + m Im v) and kb Im v. Ca and "
+        "A pair of poles takes two nodes, a and b, whose entries are ka (Re v + m Im v) and kb Im v. Ca and "
         "Cb go to the reference, and Cab and Rab join the two. Any ka, kb and m will do.",
         _rule("pair of modes", "With the conjugate term added"),
         "## Coupling\n\nBetween two windings, Z has only a pole at infinity, s M.",
