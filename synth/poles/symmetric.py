@@ -35,6 +35,16 @@ def largest_gain(s: Complexes) -> Reals:
     return np.sqrt((upper + lower + np.sqrt((upper - lower) ** 2 + 4 * abs(overlap) ** 2)) / 2)
 
 
+def invert(matrices: Complexes) -> Complexes:
+    """The inverse of each symmetric matrix (F, N, N). For a small one, calling LAPACK takes longer than solving."""
+    if matrices.shape[1] > 2:
+        return np.linalg.inv(matrices)
+    if matrices.shape[1] == 1:
+        return 1 / matrices
+    determinants = matrices[:, 0, 0] * matrices[:, 1, 1] - matrices[:, 0, 1] ** 2
+    return matrices[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]]) / determinants[:, None, None]
+
+
 def clip_gain(s: Complexes) -> Complexes:
     """The nearest symmetric matrices that have no gain."""
     s = (s + s.swapaxes(1, 2)) / 2
