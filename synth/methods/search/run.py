@@ -30,10 +30,12 @@ class Progress(NamedTuple):
     gap: float = math.inf  # the sum of what the ratios have above 1, when that last fell clearly
     since: int = 0  # the largest size that had been measured by then
     largest: int = 0
+    worst: float = math.inf  # the lowest of the models' worst ratios
 
     def after(self, model: Model) -> Progress:
         gap, largest = sum(max(ratio - 1, 0) for ratio in model.ratios), max(self.largest, model.circuit.size)
-        return Progress(gap, largest, largest) if gap < SETTINGS.nearer * self.gap else self._replace(largest=largest)
+        record = (gap, largest) if gap < SETTINGS.nearer * self.gap else (self.gap, self.since)
+        return Progress(*record, largest, min(self.worst, model.worst))
 
 
 class Run:
@@ -184,9 +186,9 @@ class Run:
         return not self._is_within(self.explorer.cost(self.smallest - 1), SETTINGS.sheer)
 
     def _is_stuck(self) -> bool:
-        """Tell whether many more elements have left the miss about as wide."""
-        gap, since, largest = self.progress
-        return largest - since > SETTINGS.patience[gap < SETTINGS.narrow_gap] * self.problem.effort
+        """Tell whether many more elements have left a wide miss about as it was."""
+        _, since, largest, worst = self.progress
+        return worst > SETTINGS.narrow_miss and largest - since > SETTINGS.patience * self.problem.effort
 
     def is_hopeless(self, current: Fitted) -> bool:
         """Tell whether the climb is at the noise, or so slow that its work, which grows as a cube, would run out."""

@@ -32,8 +32,8 @@ class SearchSettings:
     near_miss: float = 1.6  # the worst ratio that is worth a fit on more points
     unseen: float = 4.0  # a ratio that a model which may meet the goal only has between the working points
     nearer: float = 0.85  # of the way that was left to the goal, for a model to count as progress
-    patience: tuple[int, int] = (8, 14)  # elements without progress: after a wide miss, and after a narrow one
-    narrow_gap: float = 0.4  # the sum of what the ratios of a narrow miss have above 1
+    patience: int = 8  # elements that may be added without such progress
+    narrow_miss: float = 1.3  # a worst ratio that may yet give way after many more
     most_reweightings: int = 30
     near_structure: float = 4.0  # the worst ratio of a structured model that is worth a climb of its own
     near_tie: float = 1 / 0.98  # in cost, on the front
