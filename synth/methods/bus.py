@@ -27,6 +27,7 @@ from synth.symbolic.rules import rule
 _THROUGH = 0.75  # the least transmission along a conductor, over the whole band. Only one port can get so much.
 _POINTS = 8
 _NEAR = 3.0  # the worst ratio that is still worth polishing
+_LEAST_OHMS = 1e-9  # less is rounding in the data, and would cost a solver the digits of the other elements
 
 
 def find_conductors(data: Sweep) -> Indices | None:
@@ -44,7 +45,8 @@ def fit_bus(problem: Problem) -> Iterator[Model]:
         raise InputError(
             "the bus method needs ports that are joined in pairs, by conductors that are electrically short"
         )
-    problem, section = replace(problem, max_elements=None), _read_section(problem, ends)
+    # Couplings that are not passive make a negative inductance, which is unstable with any load.
+    problem, section = replace(problem, max_elements=None, allow_active=False), _read_section(problem, ends)
     trail = [Stage(Origin.ITERATION, "read R, L, K and C of the conductors by least squares", section)]
     if not (model := verify_model(problem, "bus", trail)):
         return
@@ -81,8 +83,8 @@ def _read_section(problem: Problem, ends: Indices) -> Circuit:
     elements, at_dc = [], _read_resistances(problem.goal.dc)
     for k, (a, b) in enumerate(ends.tolist(), start=1):
         ohms = at_dc.get((a + 1, b + 1), float(z[0, k - 1, k - 1].real))
-        middle = f"n{k}" if ohms > 0 else ports[a]
-        elements += [Element(Kind.R, f"R{k}", (ports[a], middle), ohms)] if ohms > 0 else []
+        middle = f"n{k}" if ohms > _LEAST_OHMS else ports[a]
+        elements += [Element(Kind.R, f"R{k}", (ports[a], middle), ohms)] if ohms > _LEAST_OHMS else []
         elements.append(Element(Kind.L, f"L{k}", (middle, ports[b]), float(henries[k - 1])))
     shunts = [
         (ports[end], GROUND, total / 2) for own, total in zip(ends, capacitance.sum(axis=1), strict=True) for end in own
@@ -93,7 +95,7 @@ def _read_section(problem: Problem, ends: Indices) -> Circuit:
             elements.append(Element(Kind.K, f"K{j + 1}_{k + 1}", (), float(factor), (f"L{j + 1}", f"L{k + 1}")))
         beside = ends[k] if factor > 0 else ends[k, ::-1]  # conductors that run the same way couple positively
         shunts += [(ports[a], ports[b], -capacitance[j, k] / 2) for a, b in zip(ends[j], beside, strict=True)]
-    shunts = [own for own in shunts if own[2] > 0]
+    shunts = [own for own in shunts if own[2] > problem.limits[Kind.C][0]]
     elements += [Element(Kind.C, f"C{k}", (a, b), float(farads)) for k, (a, b, farads) in enumerate(shunts, start=1)]
     return Circuit(ports, tuple(elements))
 

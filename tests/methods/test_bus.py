@@ -54,3 +54,27 @@ def test_a_bus_that_is_too_long_for_the_tolerance_is_a_miss():
 def test_long_lines_are_refused():
     with pytest.raises(synth.InputError, match="electrically short"):
         synth.fit(make_bus(2, length=60)[0], "bus")
+
+
+def make_windings(ohms, hertz=HERTZ, count=3, factor=0.3):
+    """Return coupled inductors that have no capacitance."""
+    inductance = 2.5e-9 * factor ** abs(np.subtract.outer(range(count), range(count)))
+    z = ohms * np.eye(count) + 2j * np.pi * hertz[:, None, None] * inductance
+    through = 100 * np.linalg.inv(z + 100 * np.eye(count))
+    return network(np.block([[np.eye(count) - through, through], [through, np.eye(count) - through]]), hertz)
+
+
+@pytest.mark.parametrize("ohms", [0, 1e-11])
+@pytest.mark.parametrize("tol", [None, 1e-9])
+def test_rounding_in_the_data_makes_no_elements(ohms, tol, ngspice):
+    data = make_windings(ohms, np.append(0, HERTZ))
+    result = synth.fit(data, "bus", tol, polish=False)
+    assert result.met and synth.audit(result, data).ok and result.circuit.size == 6
+    assert_allclose(ngspice_scattering(ngspice, result.circuit, HERTZ[::10]), data.s[1::10], atol=1e-9)
+
+
+@pytest.mark.parametrize("tol", [0.003, 0.004, 0.005])
+def test_couplings_stay_passive_though_gain_is_allowed(tol):
+    result = synth.fit(make_windings(0.07, count=6, factor=0.8), tol=tol, allow_active=True)
+    assert result.method == "bus" and result.met and result.passive
+    assert all(other.passivity.passive for other in result.alternatives)
