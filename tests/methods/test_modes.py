@@ -190,3 +190,13 @@ def test_a_very_weak_or_sharp_mode_gets_moderate_values(size):
     circuit = as_modes(modes).circuit
     assert all(1e-8 < 3e10 * abs(capacitor.value) < 1e4 for capacitor in circuit.of_kind(synth.Kind.C))
     assert_allclose(synth.scattering(circuit, HERTZ), modes(S), atol=1e-9)
+
+
+def test_a_far_mode_that_stands_for_a_capacitor_keeps_its_digits():
+    """Its term all but cancels the constant. It floats, so its ties add up to nothing."""
+    pole, level, shape = -2e15, 2.3e5, np.array([1, -0.7, -0.3 + 0j])
+    constant = level * np.outer(shape, shape).real
+    modes = Modes.of_vectors(np.array([pole + 0j]), np.sqrt(level * pole + 0j) * shape[None], constant)
+    y = (level * S / (S - pole))[:, None, None] * np.outer(shape, shape)
+    circuit = as_modes(replace(modes, is_admittance=True)).circuit
+    assert_allclose(synth.scattering(circuit, HERTZ), 2 * np.linalg.inv(np.eye(3) + y) - np.eye(3), atol=2e-7, rtol=0)

@@ -81,7 +81,9 @@ def _choose_scales(g: Reals, levels: Reals, ties: Reals) -> Reals:
     largest = abs(scales) * np.maximum((levels * abs(scales)).max(axis=1), tied)
     if ((_SIEMENS[0] < largest) & (largest < _SIEMENS[1]) & (tied < _MOST_CANCELLATION * own)).all():
         return scales
-    return 1 / np.sqrt(Z0 * np.maximum(levels.max(axis=1), Z0))
+    # A node's own admittance is what its resistors leave of each other. A strong mode's must outlast the rounding.
+    level = levels.max(axis=1)
+    return np.maximum(1 / np.sqrt(Z0 * np.maximum(level, Z0)), tied / (_MOST_CANCELLATION * level))
 
 
 def _build_real(pole: complex, strength: complex, shape: Reals, k: float = 1) -> _Star:
