@@ -48,7 +48,7 @@ def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model
             return
     may_be_rational = not problem.user_limits  # its values cannot be bounded
     if may_be_rational and problem.data.ports >= _BUS_PORTS and find_conductors(problem.data) is not None:
-        yield from remember(fit_bus(problem))
+        yield from remember(fit_bus(problem, budget=budget))
         if any(model.met and model.circuit.size <= (budget or math.inf) for model in found):
             return
     few_poles = int(_SEARCH_POLES * math.cbrt(problem.effort))

@@ -6,6 +6,7 @@ against each other shows R and L, and driving them together shows C. Modes would
 each entry of these matrices.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
@@ -37,17 +38,28 @@ def find_conductors(data: Sweep) -> Indices | None:
     return ends if data.hertz[-1] and sorted(ends.ravel()) == list(range(data.ports)) else None
 
 
-def fit_bus(problem: Problem) -> Iterator[Model]:
-    """Yield the whole section and then, if it meets the goal, ever fewer of its elements that do too."""
+def fit_bus(problem: Problem, *, budget: int | None = None) -> Iterator[Model]:
+    """Yield the models of the section. If all are larger than `budget`, its strongest elements follow."""
     if problem.user_limits:
         raise InputError("the bus method cannot bound its values: leave out the limits, or use another method")
     if (ends := find_conductors(problem.data)) is None:
         raise InputError(
             "the bus method needs ports that are joined in pairs, by conductors that are electrically short"
         )
+    budget, smallest = budget or problem.max_elements, math.inf
     # Couplings that are not passive make a negative inductance, which is unstable with any load.
     problem, section = replace(problem, max_elements=None, allow_active=False), _read_section(problem, ends)
     trail = [Stage(Origin.ITERATION, "read R, L, K and C of the conductors by least squares", section)]
+    for model in _fit_section(problem, trail):
+        smallest = min(smallest, model.circuit.size)
+        yield model
+    if budget and len(ends) <= budget < smallest:
+        yield from _cut_to_budget(problem, trail[0], budget)
+
+
+def _fit_section(problem: Problem, trail: list[Stage]) -> Iterator[Model]:
+    """Yield the whole section and then, if it meets the goal, ever fewer of its elements that do too."""
+    section = trail[0].circuit
     if not (model := verify_model(problem, "bus", trail)):
         return
     yield model
@@ -55,7 +67,7 @@ def fit_bus(problem: Problem) -> Iterator[Model]:
         return
     polished = polish(section, working, problem, steps=1 if model.met else 5)
     if not model.met:
-        trail.append(polished.stage)
+        trail = [*trail, polished.stage]
         if not (model := verify_model(problem, "bus", trail)):
             return
         yield model
@@ -70,6 +82,25 @@ def fit_bus(problem: Problem) -> Iterator[Model]:
             yield model
         else:
             many = count
+
+
+def _cut_to_budget(problem: Problem, start: Stage, budget: int) -> Iterator[Model]:
+    """Yield the section without the elements that change S least at the top of the band."""
+    section, omega = start.circuit, problem.band[1]
+    numbers = {own.name: own.number for own in section.elements}
+
+    def effect(own: Element) -> float:
+        if own.kind == Kind.K:
+            return omega * abs(own.number) * math.sqrt(math.prod(numbers[name] for name in own.inductors)) / Z0
+        return omega * own.number * Z0 if own.kind == Kind.C else own.number / Z0
+
+    spare = sorted(section.of_kind(Kind.R, Kind.C, Kind.K), key=effect)
+    for first in ((), section.of_kind(Kind.K)):  # tight couplings may be passive only all together
+        gone = list(dict.fromkeys([*first, *spare]))[: max(section.size - budget, len(first))]
+        stage = Stage(Origin.EDIT, "left out the weakest elements", _leave_out(section, gone))
+        if model := verify_model(problem, "bus", [start, stage]):
+            yield model
+            return
 
 
 def _read_section(problem: Problem, ends: Indices) -> Circuit:

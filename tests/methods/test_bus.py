@@ -78,3 +78,16 @@ def test_couplings_stay_passive_though_gain_is_allowed(tol):
     result = synth.fit(make_windings(0.07, count=6, factor=0.8), tol=tol, allow_active=True)
     assert result.method == "bus" and result.met and result.passive
     assert all(other.passivity.passive for other in result.alternatives)
+
+
+@pytest.mark.parametrize(("count", "method", "budget"), [(3, "bus", 12), (3, "bus", 3), (17, "auto", 60)])
+def test_a_budget_that_is_too_small_leaves_the_strongest_elements(count, method, budget):
+    result = synth.fit(make_bus(count)[0], method, max_elements=budget)
+    assert result.circuit.size == budget and result.passive and result.rms < 0.01
+
+
+def test_tight_couplings_that_do_not_fit_the_budget_all_go():
+    data = make_windings(0.07, count=6, factor=0.9)
+    result = synth.fit(data, "bus", max_elements=12)
+    assert result.passive and not result.circuit.of_kind(synth.Kind.K) and synth.audit(result, data).ok
+    assert_allclose(values(result, synth.Kind.R), [0.07] * 6, rtol=0.01)
