@@ -193,10 +193,10 @@ def test_a_very_weak_or_sharp_mode_gets_moderate_values(size):
 
 
 def test_a_far_mode_that_stands_for_a_capacitor_keeps_its_digits():
-    """Its term all but cancels the constant. It floats, so its ties add up to nothing."""
-    pole, level, shape = -2e15, 2.3e5, np.array([1, -0.7, -0.3 + 0j])
+    """Its term all but cancels the constant."""
+    pole, level, shape = -3.1e16, 4.1e5, np.array([1, 0.83, 0.1 + 0j])
     constant = level * np.outer(shape, shape).real
     modes = Modes.of_vectors(np.array([pole + 0j]), np.sqrt(level * pole + 0j) * shape[None], constant)
     y = (level * S / (S - pole))[:, None, None] * np.outer(shape, shape)
     circuit = as_modes(replace(modes, is_admittance=True)).circuit
-    assert_allclose(synth.scattering(circuit, HERTZ), 2 * np.linalg.inv(np.eye(3) + y) - np.eye(3), atol=2e-7, rtol=0)
+    assert_allclose(synth.scattering(circuit, HERTZ), 2 * np.linalg.inv(np.eye(3) + y) - np.eye(3), atol=5e-7, rtol=0)

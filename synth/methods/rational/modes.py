@@ -23,6 +23,7 @@ from synth.poles.modal import Modes
 from synth.sweep import Z0
 
 _MOST_CANCELLATION = 3000  # that is accepted to save an element
+_MOST_ROUNDINGS = 1e8  # of error in S, which is a mode's strength times the cancellation at its node
 _MOST_MIX = 300  # its square is what cancels
 _SIEMENS = (1e-7, 1e4)  # for a node's admittance. Over a wider span, other tools' eigenvalues of the circuit go wrong.
 
@@ -83,7 +84,8 @@ def _choose_scales(g: Reals, levels: Reals, ties: Reals) -> Reals:
         return scales
     # A node's own admittance is what its resistors leave of each other. A strong mode's must outlast the rounding.
     level = levels.max(axis=1)
-    return np.maximum(1 / np.sqrt(Z0 * np.maximum(level, Z0)), tied / (_MOST_CANCELLATION * level))
+    strength = Z0 * tied**2 / level
+    return np.maximum(1 / np.sqrt(Z0 * np.maximum(level, Z0)), strength * tied / level / _MOST_ROUNDINGS)
 
 
 def _build_real(pole: complex, strength: complex, shape: Reals, k: float = 1) -> _Star:
