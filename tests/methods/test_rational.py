@@ -151,3 +151,9 @@ def test_the_default_goal_and_the_budget():
 def test_limits_on_values_are_refused_and_not_ignored():
     with pytest.raises(synth.InputError, match="cannot bound"):
         synth.fit(COIL_FILE, "rational", limits={"R": "1:1k"})
+
+
+def test_a_pair_of_poles_that_is_all_but_real_gets_a_branch():
+    y = PoleResidue(np.array([-4e6 + 0.01j]), np.array([[[4e4 + 3e4j]]]), np.zeros((1, 1)), np.zeros((1, 1)))
+    hertz = np.geomspace(1e4, 1e8, 5)
+    assert_allclose(synth.admittance(as_pi(y).circuit, hertz), y(2j * np.pi * hertz), rtol=1e-7)

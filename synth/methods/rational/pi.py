@@ -15,6 +15,7 @@ from synth.optimise.trail import Evaluation, Origin, Stage, evaluate_rule
 from synth.poles.model import PoleResidue
 
 _ROUNDING = 1e-10  # of the largest branch of a pole
+_NEARLY_REAL = 1e-7  # the capacitor of such a pair of poles would be divided by mere rounding
 _NEARLY_IMAGINARY = 1e-3  # such a residue would give an inductor and resistors that almost cancel
 
 # Each leaf is named after the output of the rule that gives its value.
@@ -58,6 +59,8 @@ def _branches(matrices: Complexes) -> Complexes:
 def _steps(pole: complex, residue: complex) -> Iterator[Evaluation]:
     if not pole.imag:
         yield evaluate_rule("real pole of y", pole.real, residue.real)
+    elif abs(pole.imag) < _NEARLY_REAL * abs(pole):
+        yield from _steps(complex(pole.real), 2 * residue)
     elif abs(residue.real) < _NEARLY_IMAGINARY * abs(residue):
         yield from _steps(pole, residue + abs(residue))
         yield from _steps(pole, complex(-abs(residue)))
