@@ -32,6 +32,7 @@ _MOST_WORK = 6.5e11
 _TRUNCATIONS = (1.6, 1.1)  # times the cost, which a truncation may reach before it is refitted
 _WEAK_TIE = 0.03  # of a mode's strongest
 _CLEARLY_SPARSER = 0.8  # times the ties
+_LOST = 1000  # times the cost, from which a fit does not find its way back
 _FIRST_PRICE = 0.35  # of the cost
 _PATIENCE = 4  # cuts that may fail
 _LEAST_SAVING = 0.01  # of the size, for a cut to be worth a fit
@@ -110,6 +111,9 @@ class _Pruner:
             if self.fitter.keeps_gain:
                 return modes
             admittance = modes.convert().stabilise(whole.samples)
+            # A slight gain can put a pole of Y on the wrong side, and its mirror image is then another response.
+            if replace(whole, work=Work(0)).at(admittance).misfit > _LOST * max(whole.misfit, 1):
+                return modes
             is_shorted = abs(admittance.constant).max() > Z0 / LEAST_OHMS / 10
             return (
                 modes if is_shorted or _count_ties(modes) < _CLEARLY_SPARSER * _count_ties(admittance) else admittance
