@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import accumulate, combinations, pairwise
 from string import ascii_lowercase
 
@@ -44,9 +45,7 @@ class _Drawing:
     def add(self, start: str, end: str, text: str | None, *, is_lead: bool = False, **counters: str) -> Branch | None:
         if text is None or start == end:
             return None
-        for counter, mark in _MARKS.items():
-            text = text.replace(counter, mark)
-        branch = self._expand(parse_branch(text), counters, in_series=is_lead)
+        branch = self._expand(_parse_pattern(text), counters, in_series=is_lead)
         self.places.append(Place(start, end, branch, is_lead))
         return branch
 
@@ -98,7 +97,7 @@ class _Drawing:
 
     def _expand(self, branch: Branch, counters: dict[str, str], *, in_series: bool) -> Branch:
         """Name the elements, and repeat each part whose names all have {k}."""
-        patterns = [re.sub("__([nmk])", r"{\1}", leaf.name) for leaf in leaves(branch)]
+        patterns = [leaf.name for leaf in leaves(branch)]
         if all("{k}" in pattern for pattern in patterns):
             copies = [
                 tuple(self.name(pattern, {**counters, "k": str(k + 1)}) for pattern in patterns)
@@ -109,6 +108,15 @@ class _Drawing:
         if isinstance(branch, Leaf):
             return Leaf(branch.kind, self.name(patterns[0], counters))
         return join(branch.series, *(self._expand(part, counters, in_series=branch.series) for part in branch.parts))
+
+
+@lru_cache(maxsize=256)  # every arm of every order has the same text
+def _parse_pattern(text: str) -> Branch:
+    """Read a branch whose names hold counters, such as L{n}."""
+    for counter, mark in _MARKS.items():
+        text = text.replace(counter, mark)
+    branch = parse_branch(text)
+    return rename_leaves(branch, (re.sub("__([nmk])", r"{\1}", leaf.name) for leaf in leaves(branch)))
 
 
 def lay_out_branches(family: Family, ports: int, *, in_shunt: bool = False) -> Template:

@@ -78,8 +78,12 @@ class Goal:
         if not self.curves:
             return 0.0
         hertz = self.curves[0].hertz[self.curves[0].hertz > 0]
-        resonances = max(np.count_nonzero(curve.strict) for curve in self.curves)
-        return float(8 + 3 * np.log10(hertz[-1] / hertz[0]) + 3 * resonances)
+        return float(8 + 3 * np.log10(hertz[-1] / hertz[0]) + 3 * self.resonances)
+
+    @cached_property
+    def resonances(self) -> int:
+        """The most peaks, dips and ends that any one curve is held at."""
+        return max((int(np.count_nonzero(curve.strict)) for curve in self.curves), default=0)
 
     @property
     def mending_harm(self) -> float:

@@ -14,6 +14,7 @@ from synth.methods.modified_t.method import fit_modified_t
 from synth.methods.rational.method import fit_rational
 from synth.methods.search.method import MOST_PORTS, is_plain, search, search_briefly
 from synth.methods.search.settings import SETTINGS
+from synth.methods.structure.ladder import MOST_ARMS
 from synth.methods.structure.method import Contest
 from synth.methods.structure.race import STRUCTURE_WORTH
 from synth.optimise.problem import Model, Problem
@@ -52,7 +53,8 @@ def run_portfolio(problem: Problem, budget: int | None = None) -> Iterator[Model
         if any(model.met and model.circuit.size <= (budget or math.inf) for model in found):
             return
     few_poles = int(_SEARCH_POLES * math.cbrt(problem.effort))
-    if is_large := may_be_rational and problem.arc > _LARGE_ARC:  # the poles tell whether a small circuit can succeed
+    is_large = may_be_rational and (problem.arc > _LARGE_ARC or problem.goal.resonances > MOST_ARMS)
+    if is_large:  # the poles tell whether a small circuit can succeed
         yield from remember(fit_rational(problem, prunes_above=few_poles, budget=budget))
     poles = max((model.trail[0].counts.get("poles", 0) for model in found), default=0)
     for models in _list_compact_fits(problem, budget, poles / math.cbrt(problem.effort), found):

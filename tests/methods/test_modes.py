@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from circuits import ngspice_scattering
+from circuits import circuit, ngspice_scattering
 from front_end import network
 from numpy.testing import assert_allclose
 
@@ -200,3 +200,10 @@ def test_a_far_mode_that_stands_for_a_capacitor_keeps_its_digits():
     y = (level * S / (S - pole))[:, None, None] * np.outer(shape, shape)
     circuit = as_modes(replace(modes, is_admittance=True)).circuit
     assert_allclose(synth.scattering(circuit, HERTZ), 2 * np.linalg.inv(np.eye(3) + y) - np.eye(3), atol=5e-7, rtol=0)
+
+
+def test_a_lossless_part_is_pruned_though_its_fit_has_an_unstable_y():
+    series = {"L1": ("p1 p3", 1e-7), "L2": ("p3 p2", 2.4e-6), "C1": ("p2 a", 5.9e-15)}
+    part, hertz = circuit("p1 p2 p3", **series, C2=("p3 0", 5e-14), C3=("a 0", 2.3e-14)), np.linspace(1e7, 5e9, 101)
+    result = synth.fit(network(synth.scattering(part, hertz), hertz), "rational")
+    assert result.met and result.circuit.size <= 40
