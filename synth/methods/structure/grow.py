@@ -26,8 +26,7 @@ from synth.optimise.polish import polish, stores_energy
 from synth.optimise.problem import Problem
 from synth.optimise.pruning import Surgeon
 
-_CHILDREN = 3  # that may be refined for each step, and twice as many more if none of them gains
-_SURPRISE = 6  # times what it promised, in the log of the cost, is the most that a child is hoped to gain
+_CHILDREN = 3  # that are refined for each step, and twice as many more if none of them gains
 _FIRST_STEPS = 5  # for a child
 _WORTH_ADDING = 0.985  # of the cost, for each element
 _RESTRAINT = 0.02  # of the cost: see `Surgeon`
@@ -159,10 +158,10 @@ class Grower:
         for offer in self._price_additions(parent, objective):
             if offer.option.union(values) not in tabu:
                 by_gain.setdefault(f"{offer.gain:.4g} {len(offer.option)}", offer)
-        promises = {offer: rate(max(1 - offer.gain, 1e-3), offer.option) for offer in by_gain.values()}
+        offers = sorted(by_gain.values(), key=lambda offer: rate(max(1 - offer.gain, 1e-3), offer.option))
         best, record = None, _WORTH_ADDING
-        for k, offer in enumerate(sorted(promises, key=promises.__getitem__)[: 3 * _CHILDREN]):
-            if (best and k == _CHILDREN) or promises[offer] ** _SURPRISE > record:
+        for k, offer in enumerate(offers[: 3 * _CHILDREN]):
+            if best and k == _CHILDREN:
                 break
             if offer not in self.children:
                 self.children[offer] = self.fit(values | offer.values, objective, _FIRST_STEPS)
